@@ -1,0 +1,44 @@
+"""Weights and shortest distances on the graph extended by one sink per type."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from offload_env.scenario._parts import Network
+
+_GRID = 1024  # weights are multiples of 1/1024, so sums are exact and ties are real
+
+
+class ExtendedGraph:
+    def __init__(self, network: Network, link_rates: np.ndarray) -> None:
+        self._network = network
+        virtual = network.service_rates[network.service_rates > 0]
+        rates = np.concatenate([link_rates, link_rates, virtual])
+        # fsum, because a sum's last bit must not depend on the machine's vector width.
+        scale = math.fsum(rates.tolist()) / len(rates) * rates.max()
+        weights = np.maximum(np.rint(scale / rates * _GRID), 1) / _GRID
+        self.link_weights = weights[: len(link_rates)]
+        starts, heads, order = network.extended_graph
+        self._reversed = sparse.csr_array((weights[order], heads, starts), shape=(len(starts) - 1,) * 2)
+
+    @property
+    def mean_link_weight(self) -> float:
+        return float(self.link_weights.sum() / max(1, len(self.link_weights)))
+
+    @cached_property
+    def bias(self) -> np.ndarray:
+        """B, (N, C). It is 0 for a type that nothing computes, which no job can have."""
+        nodes, types = self._network.service_rates.shape
+        distances = self.distances_to(nodes + np.arange(types))
+        distances[np.isinf(distances)] = 0
+        return distances
+
+    def distances_to(self, targets: np.ndarray) -> np.ndarray:
+        """(N, len(targets)). No arc enters a sink in the reversed graph, so no path crosses one."""
+        nodes = len(self._network.ids)
+        if not len(targets):
+            return np.zeros((nodes, 0))
+        return dijkstra(self._reversed, indices=targets)[:, :nodes].T

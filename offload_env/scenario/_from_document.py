@@ -1,0 +1,171 @@
+"""Builds a Scenario from a file's structure, checking what a schema cannot."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from offload_env._errors import InputError, shown, suggestion
+from offload_env.scenario._limits import MAX_TYPES, check_count
+from offload_env.scenario._parts import CLIENT, NEVER, ROLES, Channels, Network, Outage, Tasks, adjacency
+from offload_env.scenario._scenario import Scenario
+from offload_env.scenario._schema import Document, LinkEntry, NodeEntry, OutageEntry, TaskEntry, validate
+from offload_env.scenario._text import as_name
+
+
+def from_document(raw: Any) -> Scenario:
+    document = validate(raw)
+    names = _Names(document["nodes"], document["links"])
+    network = _network(document, names)
+    horizon = document["horizon"]
+    return Scenario(
+        horizon,
+        network,
+        _channels(document["links"], horizon),
+        _tasks(document["tasks"], horizon, network, names),
+        tuple(_outage(entry, f"outages[{at}]", names) for at, entry in enumerate(document.get("outages", []))),
+    )
+
+
+class _Names:
+    """Finds nodes by id, and links by index or by their ends."""
+
+    def __init__(self, nodes: list[NodeEntry], links: list[LinkEntry]) -> None:
+        if not nodes:
+            raise InputError("nodes: a scenario needs at least one node")
+        self.nodes: dict[str, int] = {}
+        for at, node in enumerate(nodes):
+            if (first := self.nodes.setdefault(node["id"], at)) != at:
+                raise InputError(f"nodes[{at}].id: duplicate id {node['id']!r}, as in nodes[{first}]")
+        self.links: dict[tuple[int, int], int] = {}
+        for at, link in enumerate(links):
+            source = self.node(link["source"], f"links[{at}].source")
+            target = self.node(link["target"], f"links[{at}].target")
+            if source == target:
+                raise InputError(f"links[{at}]: a self-loop, which joins {link['source']!r} to itself")
+            first = self.links.get((target, source), self.links.setdefault((source, target), at))
+            if first != at:
+                raise InputError(
+                    f"links[{at}]: duplicate of links[{first}], which joins {link['source']!r} and "
+                    f"{link['target']!r} already and works in both directions"
+                )
+
+    def node(self, name: str, place: str) -> int:
+        if name not in self.nodes:
+            raise InputError(f"{place}: unknown node {name!r}; {suggestion(name, self.nodes)}")
+        return self.nodes[name]
+
+    def link(self, value: Any, place: str) -> int:
+        if isinstance(value, (list, tuple)) and len(value) == 2:
+            one, other = (self.node(as_name(end), place) for end in value)
+            index = self.links.get((one, other), self.links.get((other, one), -1))
+        else:
+            index = int(str(value)) if str(value).isdecimal() and len(str(value)) < 10 else -1
+        if not 0 <= index < len(self.links):
+            raise InputError(f"{place}: no link {shown(value)}; give its index, or [source, target]")
+        return index
+
+
+def _network(document: Document, names: _Names) -> Network:
+    nodes = document["nodes"]
+    links = np.array(list(names.links), np.int32).reshape(-1, 2)
+    parts, labels = connected_components(adjacency(links, len(nodes)))
+    if parts > 1:
+        main = np.bincount(labels).argmax()
+        outside, inside = (labels != main).argmax(), (labels == main).argmax()
+        raise InputError(
+            f"the network is split into {parts} components: nodes[{outside}] ({nodes[outside]['id']!r}) "
+            f"is not connected to {nodes[inside]['id']!r}"
+        )
+    conflicts = np.array(document.get("conflicts", []), np.int32).reshape(-1, 2)
+    wrong = (conflicts >= len(links)).any(axis=1) | (conflicts[:, 0] == conflicts[:, 1])
+    if wrong.any():
+        raise InputError(
+            f"conflicts[{wrong.argmax()}]: {conflicts[wrong.argmax()].tolist()} must be the indices of "
+            f"two different links, from 0 to {len(links) - 1}"
+        )
+    return Network(
+        ids=tuple(names.nodes),
+        roles=np.array([ROLES.index(node["role"]) for node in nodes]),
+        service_rates=_service_rates(nodes),
+        processors=np.array([node.get("processors", 1) for node in nodes]),
+        positions=np.array([node.get("position", (np.nan, np.nan)) for node in nodes]),
+        links=links,
+        interference=conflicts,
+    )
+
+
+def _service_rates(nodes: list[NodeEntry]) -> np.ndarray:
+    listed = [(at, node["service_rates"]) for at, node in enumerate(nodes) if node.get("service_rates")]
+    types = len(listed[0][1]) if listed else 0
+    check_count(types, MAX_TYPES, "job types")
+    rates = np.zeros((len(nodes), types))
+    for at, row in listed:
+        place = f"nodes[{at}].service_rates ({nodes[at]['id']!r})"
+        if len(row) != types:
+            raise InputError(f"{place}: has {len(row)} types, but nodes[{listed[0][0]}] has {types}")
+        if nodes[at]["role"] == "relay" and any(row):
+            raise InputError(f"{place}: a relay cannot compute; make it a server, or set its rates to 0")
+        rates[at] = row
+    for at, node in enumerate(nodes):
+        if node["role"] == "server" and not node.get("service_rates"):
+            raise InputError(f"nodes[{at}]: the server {node['id']!r} has no service_rates")
+    if not rates.any():
+        raise InputError("nodes: no node can compute any type, since no service_rates are above 0")
+    return rates
+
+
+def _traces(entries: list[LinkEntry] | list[TaskEntry], part: str, horizon: int) -> dict[int, np.ndarray]:
+    traces = {at: entry["trace"] for at, entry in enumerate(entries) if "trace" in entry}
+    for at, trace in traces.items():
+        if len(trace) != horizon:
+            raise InputError(f"{part}[{at}].trace: its length is {len(trace)}, but the horizon is {horizon}")
+    return traces
+
+
+def _channels(links: list[LinkEntry], horizon: int) -> Channels:
+    rates = np.array([link["rate"] for link in links], float)
+    if not rates.all():
+        raise InputError(f"links[{rates.argmin()}].rate: must be above 0; remove the link, or give it an outage")
+    stds = np.array([link.get("std", 0.0) for link in links], float)
+    return Channels(rates, stds, _traces(links, "links", horizon))
+
+
+def _tasks(tasks: list[TaskEntry], horizon: int, network: Network, names: _Names) -> Tasks:
+    traces = _traces(tasks, "tasks", horizon)
+    computable = network.service_rates.any(axis=0)
+    for at, task in enumerate(tasks):
+        place, kind = f"tasks[{at}]", task["type"]
+        role = network.roles[names.node(task["source"], f"{place}.source")]
+        if role != CLIENT:
+            raise InputError(f"{place}.source: {task['source']!r} is a {ROLES[role]}; only clients create jobs")
+        if kind >= len(computable) or not computable[kind]:
+            raise InputError(f"{place}.type: no node can compute type {kind}; see the nodes' service_rates")
+        if at not in traces and "rate" not in task:
+            raise InputError(f"{place}: needs a rate or a trace")
+        if at in traces and (task.get("start", 0) > 0 or task.get("stop", NEVER) < horizon):
+            raise InputError(f"{place}: a trace covers every slot, so it cannot go with start or stop")
+        _check_span(task, place)
+    return Tasks(
+        sources=np.array([names.nodes[task["source"]] for task in tasks], np.int64),
+        types=np.array([task["type"] for task in tasks], np.int64),
+        rates=np.array([task["rate"] if "rate" in task else task["trace"].mean() for task in tasks], float),
+        starts=np.array([task.get("start", 0) for task in tasks], np.int64),
+        stops=np.array([task.get("stop", NEVER) for task in tasks], np.int64),
+        traces=traces,
+    )
+
+
+def _outage(entry: OutageEntry, place: str, names: _Names) -> Outage:
+    if ("link" in entry) == ("node" in entry):
+        raise InputError(f"{place}: name either a link or a node")
+    _check_span(entry, place)
+    span = entry["start"], entry.get("stop", NEVER)
+    if "link" in entry:
+        return Outage("link", names.link(entry["link"], f"{place}.link"), *span)
+    return Outage("node", names.node(entry["node"], f"{place}.node"), *span)
+
+
+def _check_span(entry: TaskEntry | OutageEntry, place: str) -> None:
+    if entry.get("stop", NEVER) < entry.get("start", 0):
+        raise InputError(f"{place}: stop ({entry['stop']}) comes before start ({entry['start']})")

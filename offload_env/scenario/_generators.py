@@ -1,0 +1,129 @@
+"""The random networks and traffic of the presets. The order of the draws is frozen."""
+
+import itertools
+import math
+
+import numpy as np
+from numpy.random import RandomState
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from offload_env.scenario._parts import CLIENT, NEVER, RELAY, SERVER, Channels, Network, Tasks
+
+GROUP_SIZE = 4
+LINK_RATES = (10, 42)
+LINK_STD = 2.0
+_BURST_SLOTS = 31
+
+
+def relay_count(cores: int) -> int:
+    return round(0.8 * cores)
+
+
+def tiered_network(rng: RandomState, nodes: int, cores: int) -> Network:
+    """The paper's three tiers: a clique of cores, a group under each, and clients."""
+    backbone = cores * (1 + GROUP_SIZE)
+    links = list(itertools.combinations(range(cores), 2))
+    for core in range(cores):
+        group = range(cores + GROUP_SIZE * core, cores + GROUP_SIZE * (core + 1))
+        links += [(core, member) for member in group]
+        links += [pair for pair in itertools.combinations(group, 2) if rng.random_sample() < 0.7]
+
+    roles = np.full(nodes, CLIENT)
+    roles[:backbone] = SERVER
+    roles[cores + rng.permutation(GROUP_SIZE * cores)[: relay_count(cores)]] = RELAY
+    servers = np.flatnonzero(roles == SERVER)
+
+    # The order of exponential clocks is a weighted draw without replacement.
+    clocks = rng.standard_exponential((nodes - backbone, len(servers))) / np.where(servers < cores, 1, 10)
+    choices = servers[np.argsort(clocks, axis=1)[:, :2]].tolist()
+    for client, chosen, luck in zip(range(backbone, nodes), choices, rng.rand(len(choices)), strict=True):
+        links += [(client, server) for server in chosen[: 2 if luck < 0.1 else 1]]
+
+    base = base_rates(rng, roles)
+    base[servers] = np.sort(base[servers])[::-1]
+    return _network(roles, base, np.full((nodes, 2), np.nan), np.array(links), np.zeros((0, 2), np.int32))
+
+
+def geometric_network(rng: RandomState, nodes: int) -> Network:
+    from offload_env.scenario._interference import by_distance, pairs_within
+
+    positions = rng.uniform(0, math.sqrt(nodes * math.pi / 6), (nodes, 2))
+    positions = positions[np.argsort(positions[:, 1])]  # neighbours in space are then neighbours in memory
+    tree, lengths = spanning_tree(positions)
+    links = np.unique(np.concatenate([pairs_within(positions, 1.0), tree[lengths > 1]]), axis=0)
+    servers, relays = geometric_roles(nodes)
+    roles = rng.permutation(np.repeat([SERVER, RELAY, CLIENT], [servers, relays, nodes - servers - relays]))
+    return _network(roles, base_rates(rng, roles), positions, links, by_distance(links, positions, 0.5))
+
+
+def geometric_roles(nodes: int) -> tuple[int, int]:
+    """How many servers and relays."""
+    return max(1, round(0.2 * nodes)), round(0.05 * nodes)
+
+
+def spanning_tree(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs and lengths of the Euclidean minimum spanning tree of distinct points."""
+    from scipy.spatial import Delaunay
+
+    if len(points) < 8:
+        pairs = np.column_stack(np.triu_indices(len(points), 1))
+    else:
+        # The tree lies in the triangulation; QJ lets that cope with points on a line.
+        cells = Delaunay(points - points.mean(axis=0), qhull_options="QJ").simplices
+        sides = [cells[:, side] for side in itertools.combinations(range(cells.shape[1]), 2)]
+        pairs = np.unique(np.sort(np.concatenate(sides), axis=1), axis=0)
+    lengths = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
+    graph = sparse.csr_array((lengths, tuple(pairs.T.astype(np.int32))), shape=(len(points),) * 2)
+    tree = minimum_spanning_tree(graph).tocoo()
+    return np.sort(np.column_stack([tree.row, tree.col]), axis=1), tree.data
+
+
+def base_rates(rng: RandomState, roles: np.ndarray) -> np.ndarray:
+    base = np.zeros(len(roles))
+    # Pareto with shape 2 and minimum 8, through sqrt, which rounds alike on every machine.
+    base[roles == SERVER] = 8 / np.sqrt(1 - rng.rand(np.count_nonzero(roles == SERVER)))
+    base[roles == CLIENT] = rng.uniform(8, 12, np.count_nonzero(roles == CLIENT))
+    return base
+
+
+def two_type_rates(roles: np.ndarray, base: np.ndarray) -> np.ndarray:
+    return np.column_stack([0.6 * base, np.where(roles == SERVER, base, 0)])
+
+
+def _network(
+    roles: np.ndarray, base: np.ndarray, positions: np.ndarray, links: np.ndarray, interference: np.ndarray
+) -> Network:
+    return Network(
+        ids=tuple(f"n{node}" for node in range(len(roles))),
+        roles=roles,
+        service_rates=two_type_rates(roles, base),
+        processors=np.ones(len(roles), np.int64),
+        positions=positions,
+        links=links.astype(np.int32),
+        interference=interference,
+    )
+
+
+def random_channels(rng: RandomState, links: int) -> Channels:
+    return Channels(rng.uniform(*LINK_RATES, links), np.full(links, LINK_STD))
+
+
+def random_tasks(rng: RandomState, network: Network, horizon: int, bursty_share: float) -> Tasks:
+    """The paper's traffic at load 1."""
+    clients = network.clients
+    hosts = [
+        np.sort(rng.permutation(clients)[: round(rng.uniform(0.3, 1) * len(clients))])
+        for _ in range(network.service_rates.shape[1])
+    ]
+    sources = np.concatenate(hosts)
+    rates = rng.uniform(0.5, 1, len(sources))
+    bursty = rng.rand(len(sources)) < bursty_share
+    starts = (rng.rand(len(sources)) * 0.8 * horizon).astype(np.int64) * bursty
+    return Tasks(
+        sources=sources,
+        types=np.repeat(np.arange(len(hosts)), [len(group) for group in hosts]),
+        rates=rates,
+        starts=starts,
+        stops=np.where(bursty, starts + _BURST_SLOTS, NEVER),
+    )

@@ -1,0 +1,121 @@
+"""The parts of a scenario, as arrays in the scenario's order."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from offload_env._memory import require_memory
+
+ROLES = ("client", "server", "relay")
+CLIENT, SERVER, RELAY = range(3)
+NEVER = 2**31 - 1  # the `stop` of something that outlasts any horizon
+
+
+def incidence(links: np.ndarray, node_count: int) -> sparse.csr_array:
+    """(E, N), true where a link ends at a node."""
+    return sparse.csr_array(
+        (np.ones(links.size, bool), links.ravel(), np.arange(0, links.size + 1, 2)),
+        shape=(len(links), node_count),
+    )
+
+
+def adjacency(pairs: np.ndarray, count: int) -> sparse.csr_array:
+    """The symmetric boolean matrix of an undirected list of pairs."""
+    rows, columns = np.concatenate([pairs, pairs[:, ::-1]]).T
+    return sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(count, count))
+
+
+def upper_pairs(matrix: sparse.sparray) -> np.ndarray:
+    """The pairs i < j of a symmetric matrix, sorted."""
+    upper = sparse.triu(matrix, 1, format="csr")
+    upper.sort_indices()
+    return np.column_stack(upper.nonzero()).astype(np.int32)
+
+
+def conflict_pairs(links: np.ndarray, node_count: int, interference: np.ndarray) -> np.ndarray:
+    """Every pair of links that share a node or interfere."""
+    degrees = np.bincount(links.ravel()).astype(float)
+    require_memory(40 * (degrees**2).sum(), "the conflict graph", "do without observe_conflicts")
+    ends = incidence(links, node_count)
+    return upper_pairs(ends @ ends.T + adjacency(interference, len(links)))
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """What stays the same from one episode to the next."""
+
+    ids: tuple[str, ...]
+    roles: np.ndarray  # (N,) indices into ROLES
+    service_rates: np.ndarray  # (N, C)
+    processors: np.ndarray  # (N,)
+    positions: np.ndarray  # (N, 2), NaN where unknown
+    links: np.ndarray  # (E, 2) source and target
+    interference: np.ndarray  # (K, 2) conflicts beyond shared nodes
+
+    @cached_property
+    def clients(self) -> np.ndarray:
+        return np.flatnonzero(self.roles == CLIENT)
+
+    @cached_property
+    def servers(self) -> np.ndarray:
+        return np.flatnonzero(self.roles == SERVER)
+
+    @cached_property
+    def interferers(self) -> tuple[np.ndarray, np.ndarray]:
+        """`interference` in compressed rows: where each link's list starts, and the lists."""
+        if not len(self.interference):
+            return np.zeros(len(self.links) + 1, np.int64), np.zeros(0, np.uint32)
+        matrix = adjacency(self.interference, len(self.links))
+        return matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
+
+    @cached_property
+    def conflicts(self) -> np.ndarray:
+        return conflict_pairs(self.links, len(self.ids), self.interference)
+
+    @cached_property
+    def extended_graph(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The extended graph with every arc reversed, so that searches start at the sinks.
+
+        Compressed rows, and the order that maps (links, links again, virtual links) onto them.
+        """
+        nodes, types = self.service_rates.shape
+        hosts, sinks = np.nonzero(self.service_rates)
+        tails = np.concatenate([self.links[:, 0], self.links[:, 1], nodes + sinks])
+        heads = np.concatenate([self.links[:, 1], self.links[:, 0], hosts])
+        order = np.argsort(tails, kind="stable")
+        starts = np.searchsorted(tails[order], np.arange(nodes + types + 1))
+        return starts.astype(np.int32), heads[order].astype(np.int32), order
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    rates: np.ndarray  # (E,) long-term rates
+    stds: np.ndarray  # (E,)
+    traces: dict[int, np.ndarray] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Tasks:
+    sources: np.ndarray
+    types: np.ndarray
+    rates: np.ndarray
+    starts: np.ndarray
+    stops: np.ndarray  # exclusive
+    traces: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def expected_jobs(self, horizon: int) -> np.ndarray:
+        """Per task, over one episode; a trace counts with its own total."""
+        jobs = self.rates * np.maximum(np.minimum(self.stops, horizon) - self.starts, 0)
+        for task, trace in self.traces.items():
+            jobs[task] = trace[:horizon].sum()
+        return jobs
+
+
+class Outage(NamedTuple):
+    kind: str  # "link" or "node"
+    place: int
+    start: int
+    stop: int  # exclusive

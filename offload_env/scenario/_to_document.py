@@ -1,0 +1,62 @@
+"""A Scenario as the structure of a scenario file. Defaults are left out."""
+
+from typing import Any
+
+import numpy as np
+
+from offload_env.scenario._parts import NEVER, ROLES
+from offload_env.scenario._scenario import Scenario
+from offload_env.scenario._schema import FORMAT_VERSION
+
+_DEFAULTS = {"processors": 1, "std": 0, "stop": NEVER}
+
+
+def to_document(scenario: Scenario) -> dict[str, Any]:
+    network, channels, tasks = scenario._network, scenario._channels, scenario._tasks
+    ids = np.array(network.ids, object)
+    document = {
+        "version": FORMAT_VERSION,
+        "horizon": scenario.horizon,
+        "nodes": _entries(
+            id=network.ids,
+            role=[ROLES[role] for role in network.roles],
+            service_rates=network.service_rates,
+            processors=network.processors,
+            position=[None if x != x else [x, y] for x, y in network.positions.tolist()],
+        ),
+        "links": _entries(
+            source=ids[network.links[:, 0]],
+            target=ids[network.links[:, 1]],
+            rate=channels.rates,
+            std=channels.stds,
+            trace=_listed(channels.traces, len(channels.rates)),
+        ),
+        "conflicts": network.interference.tolist(),
+        "tasks": _entries(
+            source=ids[tasks.sources],
+            type=tasks.types,
+            rate=tasks.rates,
+            start=[start or None for start in tasks.starts.tolist()],
+            stop=tasks.stops,
+            trace=_listed(tasks.traces, len(tasks.rates)),
+        ),
+    }
+    if scenario._outages:
+        document["outages"] = [
+            _entry({kind: ids[place] if kind == "node" else place, "start": start, "stop": stop})
+            for kind, place, start, stop in scenario._outages
+        ]
+    return document
+
+
+def _listed(traces: dict[int, np.ndarray], count: int) -> list[list[int] | None]:
+    return [traces[at].tolist() if at in traces else None for at in range(count)]
+
+
+def _entries(**columns: Any) -> list[dict[str, Any]]:
+    plain = [column.tolist() if isinstance(column, np.ndarray) else column for column in columns.values()]
+    return [_entry(dict(zip(columns, row, strict=True))) for row in zip(*plain, strict=True)]
+
+
+def _entry(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None and value != _DEFAULTS.get(key)}
