@@ -1,0 +1,162 @@
+"""Prints the speed, scaling and memory ratios: `python benchmarks/speed.py [speed|scale|memory|start]...`
+
+Every ratio compares measurements of the same run. Use an idle machine.
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+
+import gymnasium as gym
+import numpy as np
+
+import offload_env  # noqa: F401
+from offload_env.engine import _records, _slots
+from offload_env.engine._state import World
+from offload_env.envs._rules import Rule, run_rule, start_rule
+from offload_env.scenario._source import Source
+
+ROUNDS = 21
+Work = Callable[[int], int]  # takes the round, and returns how many steps it made
+
+
+def report(measure: str, value: float, unit: str, limit: float | None = None) -> None:
+    verdict = "" if limit is None else f"{'within' if value <= limit else 'OVER'} {limit:g}"
+    print(f"{measure:<58}{value:8.2f} {unit:<7}{verdict}", flush=True)
+
+
+def interleaved(works: dict[str, Work], rounds: int = ROUNDS) -> dict[str, float]:
+    """Median seconds per step. The first round warms up, and does not count."""
+    samples: dict[str, list[float]] = {name: [] for name in works}
+    for round_number in range(rounds + 1):
+        for name, work in works.items():
+            start = time.perf_counter()
+            steps = work(round_number)
+            samples[name].append((time.perf_counter() - start) / steps)
+    return {name: statistics.median(times[1:]) for name, times in samples.items()}
+
+
+def cartpole() -> Work:
+    env = gym.make("CartPole-v1")
+
+    def work(seed: int) -> int:
+        env.reset(seed=seed)
+        for step in range(5000):
+            _, _, terminated, truncated, _ = env.step(step & 1)
+            if terminated or truncated:
+                env.reset()
+        return 5000
+
+    return work
+
+
+def episodes(env: gym.Env | gym.vector.VectorEnv, slots: int = 1000) -> Work:
+    action = np.zeros(env.action_space.shape or (), env.action_space.dtype)
+
+    def work(seed: int) -> int:
+        env.reset(seed=64 * seed)
+        for _ in range(slots):
+            env.step(action)
+        return slots * getattr(env, "num_envs", 1)
+
+    return work
+
+
+def whole_episodes() -> Work:
+    source, world, rule = Source("paper"), World(), Rule(_slots.slot_joint)
+
+    def work(seed: int) -> int:
+        for instance in range(10 * seed, 10 * seed + 10):
+            start_rule(rule, world, source.scenario(0, instance), (0, instance))
+            run_rule(rule, world, source.horizon)
+            _records.metrics(world)
+        return 10 * source.horizon
+
+    return work
+
+
+def speed() -> None:
+    works = {
+        "unit": cartpole(),
+        "single": episodes(gym.make("EdgeOffload-v0")),
+        "batch": episodes(gym.make_vec("EdgeOffload-v0", num_envs=64, num_threads=2)),
+        "serial": episodes(gym.make_vec("EdgeOffload-v0", num_envs=64, num_threads=1)),
+        "whole": whole_episodes(),
+    }
+    others = ("bias", "offload")
+    works |= {control: episodes(gym.make("EdgeOffload-v0", control=control)) for control in others}
+    times = interleaved(works)
+    unit = times["unit"]
+    report("the unit: a step of CartPole-v1", unit * 1e6, "us")
+    report("a step through gym.make", times["single"] / unit, "units", 2.5)
+    for control in others:
+        report(f"  under {control}", times[control] / unit, "units")
+    report("an environment's step in a batch of 64, two threads", times["batch"] / unit, "units", 0.7)
+    report("  on one thread", times["serial"] / unit, "units")
+    report("a slot of a whole-episode joint_spbp run", times["whole"] / unit, "units", 0.8)
+
+
+def scale() -> None:
+    works: dict[str, Work] = {}
+    for nodes in (1000, 10_000):
+        env = gym.make("EdgeOffload-v0", scenario="geometric", nodes=nodes)
+        works[f"step {nodes}"] = episodes(env)
+        works[f"reset {nodes}"] = lambda seed, env=env: len([env.reset(seed=seed + 100 * k) for k in range(5)])
+    times = interleaved(works, rounds=9)
+    for measure, limit in (("step", 13), ("reset", 15)):
+        ratio = times[f"{measure} 10000"] / times[f"{measure} 1000"]
+        report(f"a {measure} of geometric, 10,000 nodes against 1,000", ratio, "times", limit)
+
+
+_EPISODE = """
+import gymnasium as gym, numpy as np, resource, sys
+env = gym.make("offload_env:EdgeOffload-v0", {arguments})
+env.reset(seed=0)
+action = np.zeros(env.action_space.shape)
+while not env.step(action)[3]:
+    pass
+if sys.platform == "linux":  # there, ru_maxrss starts at the parent's peak
+    print(next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line) * 1024)
+else:
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
+def python(code: str, **variables: str) -> str:
+    command = [sys.executable, "-c", code]
+    return subprocess.run(command, env=os.environ | variables, check=True, capture_output=True, text=True).stdout
+
+
+def memory() -> None:
+    def peak(arguments: str) -> float:
+        return float(python(_EPISODE.format(arguments=arguments)))
+
+    peak("horizon=1")  # compiling has a peak of its own
+    report("peak memory at 10,000 nodes, 1,000 slots", peak("scenario='geometric', nodes=10_000") / 1e9, "GB", 1)
+    short, long = (peak(f"load=2, record_jobs=False, horizon={slots}") for slots in (100_000, 1_000_000))
+    report("memory with record_jobs=False, 1,000,000 against 100,000", long / short, "times", 1.2)
+
+
+def start() -> None:
+    def seconds(code: str, **variables: str) -> float:
+        began = time.perf_counter()
+        python(code, **variables)
+        return time.perf_counter() - began
+
+    first_reset = "import gymnasium as gym; gym.make('offload_env:EdgeOffload-v0').reset(seed=0)"
+    with tempfile.TemporaryDirectory() as cache:
+        report("import, make and reset, with compiling", seconds(first_reset, NUMBA_CACHE_DIR=cache), "s", 30)
+        report("import, make and reset, after it", seconds(first_reset, NUMBA_CACHE_DIR=cache), "s", 3)
+    ask = "import sys; from offload_training.cli import main; sys.argv[1:] = ['{}', '--help']; main()"
+    slowest = max(seconds(ask.format(name)) for name in ("compare", "reproduce", "train", "import", "render"))
+    report("the slowest --help", slowest, "s", 1)
+
+
+if __name__ == "__main__":
+    parts = {"speed": speed, "scale": scale, "memory": memory, "start": start}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -1,0 +1,114 @@
+"""Step 1, Arrive, and how the separated schemes give each new job a destination."""
+
+import math
+
+from offload_env.engine._compile import compiled
+from offload_env.engine._queues import give_birth, push
+from offload_env.engine._random import bits, uniform
+from offload_env.engine._state import NONE, World
+
+_STAY = 1  # in an `offload` action; 0 is the SPBP rule, and 2 + s is server s
+
+
+@compiled
+def arrive(world: World) -> None:
+    tasks = world.tasks
+    for index in range(len(tasks)):
+        if tasks[index].due:
+            _keep(world, index, tasks[index].due)
+
+
+@compiled
+def arrive_by_action(world: World) -> None:
+    tasks, service, servers = world.tasks, world.service, world.servers
+    for index in range(len(tasks)):
+        task = tasks[index]
+        if task.due:
+            choice = int(world.action[task.chooser])
+            server = choice - _STAY - 1
+            if choice == _STAY and service[task.source, task.type].rate:
+                _keep(world, index, task.due)
+            elif 0 <= server < len(servers) and service[servers[server], task.type].rate:
+                _dispatch(world, index, task.due, server)
+            else:
+                _place_by_spbp(world, index)
+
+
+@compiled
+def _place_by_spbp(world: World, index: int) -> None:
+    """The smallest D + B + Q; ties go to the nearest, then to the lowest node."""
+    task, queues, service, servers = world.tasks[index], world.queues, world.service, world.servers
+    best, best_cost, best_distance = NONE, math.inf, math.inf
+    for server in range(len(servers)):
+        if service[servers[server], task.type].rate:
+            there = queues[servers[server], task.type]
+            distance = queues[task.source, service.shape[1] + server].bias
+            cost = distance + there.bias + there.length
+            if cost < best_cost or (cost == best_cost and distance < best_distance):
+                best, best_cost, best_distance = server, cost, distance
+    # Only the source's Q changes from job to job, so jobs stay until it passes the best server's cost.
+    staying = 0
+    if service[task.source, task.type].rate:
+        here = queues[task.source, task.type]
+        staying = int(min(max(best_cost - here.bias - here.length + 1, 0.0), task.due))
+    if staying:
+        _keep(world, index, staying)
+    if staying < task.due:
+        _dispatch(world, index, task.due - staying, best)
+
+
+@compiled
+def arrive_by_shortest_queue(world: World) -> None:
+    """BP_SP-BP: the smallest Q, with ties broken uniformly."""
+    tasks = world.tasks
+    for index in range(len(tasks)):
+        task = tasks[index]
+        if not task.due:
+            continue
+        shortest, tied = _shortest_server_queue(world, task.type)
+        computes_here = world.service[task.source, task.type].rate > 0
+        for _ in range(task.due):
+            here = world.queues[task.source, task.type].length if computes_here else math.inf
+            pick = int(uniform(bits(world.episode.choice_key, world.episode.born)) * (tied + (here == shortest)))
+            if here < shortest or pick == tied:
+                _keep(world, index, 1)
+            else:
+                _dispatch(world, index, 1, _server_with_queue(world, task.type, shortest, pick))
+
+
+@compiled
+def _server_queue(world: World, server: int, kind: int) -> float:
+    node = world.servers[server]
+    return world.queues[node, kind].length if world.service[node, kind].rate else math.inf
+
+
+@compiled
+def _shortest_server_queue(world: World, kind: int) -> tuple[float, int]:
+    shortest, tied = math.inf, 0
+    for server in range(len(world.servers)):
+        length = _server_queue(world, server, kind)
+        if length < shortest:
+            shortest, tied = length, 0
+        tied += length == shortest
+    return shortest, tied
+
+
+@compiled
+def _server_with_queue(world: World, kind: int, length: float, skip: int) -> int:
+    server = NONE
+    while skip >= 0:
+        server += 1
+        skip -= _server_queue(world, server, kind) == length
+    return server
+
+
+@compiled
+def _keep(world: World, index: int, count: int) -> None:
+    task = world.tasks[index]
+    push(world, world.queues[task.source, task.type], give_birth(world, index, count))
+
+
+@compiled
+def _dispatch(world: World, index: int, count: int, server: int) -> None:
+    transit = world.queues[world.tasks[index].source, world.service.shape[1] + server]
+    push(world, transit, give_birth(world, index, count))

@@ -1,0 +1,115 @@
+"""Step 2, Compute, in continuous time. Times count from the start of the current slot."""
+
+import math
+from typing import Any
+
+from offload_env.engine._compile import compiled
+from offload_env.engine._queues import discard
+from offload_env.engine._state import NONE, World
+
+TOLERANCE = 1e-9
+_SLOT_END = 1 - TOLERANCE
+_FAR_FUTURE = 2**31 - 1
+
+
+@compiled
+def compute(world: World) -> None:
+    episode, nodes = world.episode, world.nodes
+    episode.in_system = episode.born - episode.finished
+    episode.computed += 1
+    for index in range(len(nodes)):
+        node = nodes[index]
+        node.charged = node.jobs
+        if node.jobs:
+            if node.in_service:
+                _finish_earlier_jobs(world, node)
+            if not node.outages:
+                _start_jobs(world, index)
+
+
+@compiled
+def free_at(processor: Any, slot: int) -> float:
+    return max(processor.free - (slot - processor.since), 0.0)
+
+
+@compiled
+def _finish_earlier_jobs(world: World, node: Any) -> None:
+    for index in range(node.processors):
+        processor = world.processors[node.first_processor + index]
+        if processor.finish_slot == world.episode.slot:
+            node.in_service -= 1
+            _count_finished(world, node, 1, processor.hops)
+
+
+@compiled
+def _count_finished(world: World, node: Any, count: int, hops: int) -> None:
+    node.jobs -= count
+    world.episode.finished += count
+    world.episode.hops += count * hops
+
+
+@compiled
+def _next_type(world: World, index: int) -> tuple[int, bool]:
+    """The type with the largest Q / mu, and whether it is the only one that waits."""
+    queues, service = world.queues, world.service
+    best, best_work, waiting = NONE, 0.0, 0
+    for kind in range(service.shape[1]):
+        rate = service[index, kind].rate
+        if rate and queues[index, kind].length:
+            waiting += 1
+            work = queues[index, kind].length / rate
+            if work > best_work:
+                best, best_work = kind, work
+    return best, waiting == 1
+
+
+@compiled
+def _longest_free(world: World, node: Any) -> Any:
+    processors, slot = world.processors, world.episode.slot
+    best = int(node.first_processor)
+    for other in range(best + 1, best + node.processors):
+        if free_at(processors[other], slot) < free_at(processors[best], slot):
+            best = other
+    return processors[best]
+
+
+@compiled
+def _start_jobs(world: World, index: int) -> None:
+    node, slot = world.nodes[index], world.episode.slot
+    while True:
+        kind, alone = _next_type(world, index)
+        if kind == NONE:
+            return
+        processor = _longest_free(world, node)
+        start = free_at(processor, slot)
+        if start >= _SLOT_END:
+            return
+        queue, service = world.queues[index, kind], world.service[index, kind]
+        run = world.runs[queue.head]
+        count = 1
+        if alone and node.processors == 1:  # nothing can come between the jobs of this run
+            count = min(run.count, math.ceil((_SLOT_END - start) * service.pace))
+        end = start + count * service.duration
+        processor.free, processor.since = end, slot
+        if end - TOLERANCE > 1:
+            if count == 1:
+                processor.finish_slot = min(slot + math.ceil(end - TOLERANCE) - 1, _FAR_FUTURE)
+                processor.hops = run.hops
+                node.in_service += 1
+                _retire(world, index, queue, 1, processor.finish_slot)
+                continue
+            count -= 1  # the last one ends in a later slot, and takes the next turn
+            processor.free = start + count * service.duration
+        _count_finished(world, node, count, run.hops)
+        _retire(world, index, queue, count, slot)
+
+
+@compiled
+def _retire(world: World, index: int, queue: Any, count: int, finish_slot: int) -> None:
+    episode = world.episode
+    if episode.recording:
+        run, done = world.runs[queue.head], world.log[episode.log_used]
+        done.first, done.count, done.task, done.born = run.first, count, run.task, run.born
+        done.hops, done.finished, done.node = run.hops, finish_slot, index
+        episode.log_used += 1
+    discard(world, queue, count)

@@ -1,0 +1,100 @@
+"""Teaches numba what a World is, and the machine operations that it lacks.
+
+To compiled code a World is the address of its directory, and `world.nodes` builds an array on the
+memory listed there. So a call from Python converts one integer, and nothing is reference-counted.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+from numba.np.arrayobj import populate_array
+
+from offload_env.engine._state import TABLES
+
+_INT = ir.IntType(64)
+
+
+class _WorldType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="OffloadWorld")
+
+
+@register_model(_WorldType)
+class _WorldModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, world_type: Any) -> None:
+        super().__init__(manager, world_type, _INT.as_pointer())
+
+
+def _table_type(name: str) -> Any:
+    _, dtype, dimensions = TABLES[name]
+    return types.Array(from_dtype(dtype), dimensions, "C") if dimensions else from_dtype(dtype)
+
+
+@infer_getattr
+class _WorldAttributes(AttributeTemplate):
+    key = _WorldType
+
+    def generic_resolve(self, world_type: Any, name: str) -> Any:
+        return _table_type(name) if name in TABLES else None
+
+
+@lower_getattr_generic(_WorldType)
+def _lower_table(context: Any, builder: Any, world_type: Any, directory: Any, name: str) -> Any:
+    row, dtype, dimensions = TABLES[name]
+    cells = [builder.load(builder.gep(directory, [_INT(3 * row + cell)])) for cell in range(1 + dimensions)]
+    for cell in cells:  # only Python changes the directory, and never during a call
+        cell.set_metadata("invariant.load", builder.module.add_metadata([]))
+    address, *shape = cells
+    if not dimensions:
+        return builder.inttoptr(address, context.get_value_type(_table_type(name)))
+    array = context.make_array(_table_type(name))(context, builder)
+    itemsize = _INT(dtype.itemsize)
+    strides = [builder.mul(columns, itemsize) for columns in shape[1:]] + [itemsize]
+    data = builder.inttoptr(address, array.data.type)
+    populate_array(array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None)
+    return array._getvalue()
+
+
+@intrinsic
+def world_at(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], _INT.as_pointer())
+
+    return _WorldType()(types.int64), generate
+
+
+@intrinsic
+def call_kernel(typing_context: Any, kernel: Any, world: Any) -> Any:
+    """Calls the kernel at one address on the World at another."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function = builder.inttoptr(arguments[0], ir.FunctionType(_INT, [_INT]).as_pointer())
+        return builder.call(function, [arguments[1]])
+
+    return types.int64(types.int64, types.int64), generate
+
+
+@intrinsic
+def swap_if(typing_context: Any, array: Any, index: Any, expected: Any, new: Any) -> Any:
+    """Atomically sets `array[index]` to `new` if it holds `expected`, and says whether it did."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        outcome = builder.cmpxchg(builder.gep(data, [arguments[1]]), *arguments[2:], "seq_cst", "seq_cst")
+        return builder.extract_value(outcome, 1)
+
+    return types.boolean(array, types.int64, types.int64, types.int64), generate
+
+
+@intrinsic
+def read_shared(typing_context: Any, array: Any, index: Any) -> Any:
+    """`array[index]`, as another thread last wrote it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        return builder.load_atomic(builder.gep(data, [arguments[1]]), "acquire", 8)
+
+    return types.int64(array, types.int64), generate

@@ -1,0 +1,80 @@
+"""What no policy can change: arrivals, link rates and outages."""
+
+import math
+
+import numpy as np
+
+from offload_env.engine._compile import compiled
+from offload_env.engine._random import bits, normal, uniform
+from offload_env.engine._state import NONE, POISSON_TABLE, World
+
+
+@compiled
+def draw_arrivals(world: World, slot: int) -> None:
+    """Sets each task's `due`. It is drawn a slot ahead, so that the pools can grow in time."""
+    tasks = world.tasks
+    key = bits(world.episode.arrival_key, slot)
+    total = 0
+    for index in range(len(tasks)):
+        task = tasks[index]
+        due = 0
+        if task.start <= slot < task.stop:
+            if task.trace != NONE:
+                due = world.task_traces[task.trace, slot]
+            else:
+                draw = bits(key, index)
+                due = _poisson(world, index, uniform(draw))
+                for piece in range(1, task.pieces):
+                    due += _poisson(world, index, uniform(bits(draw, piece)))
+        task.due = due
+        total += due
+    world.episode.due = total
+
+
+@compiled
+def _poisson(world: World, index: int, quantile: float) -> int:
+    """Inverts the distribution: by the table without a branch, and term by term beyond it."""
+    table, task = world.poisson, world.tasks[index]
+    count = 0
+    for entry in range(POISSON_TABLE):
+        count += table[index, entry] <= quantile
+    if count == POISSON_TABLE:
+        mass, below = task.last_mass, table[index, POISSON_TABLE - 1]
+        while True:
+            mass *= task.rate / task.pieces / count
+            below += mass
+            if quantile < below or mass < 1e-18:
+                break
+            count += 1
+    return count
+
+
+@compiled
+def channel_key(world: World) -> np.uint64:
+    return bits(world.episode.channel_key, world.episode.slot)
+
+
+@compiled
+def link_rate(world: World, index: int, key: np.uint64) -> int:
+    """R in the current slot, whose `channel_key` is `key`."""
+    link = world.links[index]
+    if link.outages:
+        return 0
+    if link.trace != NONE:
+        return world.link_traces[link.trace, world.episode.slot]
+    draw = bits(key, index)
+    if link.std == 0:
+        return math.floor(link.mean) + (uniform(draw) < link.mean - math.floor(link.mean))
+    return int(np.rint(max(link.mean + link.std * min(normal(draw), 3.0), 0.0)))
+
+
+@compiled
+def update_outages(world: World) -> None:
+    episode, outages = world.episode, world.outages
+    while episode.next_outage < len(outages) and outages[episode.next_outage].slot <= episode.slot:
+        outage = outages[episode.next_outage]
+        if outage.is_link:
+            world.links[outage.place].outages += outage.change
+        else:
+            world.nodes[outage.place].outages += outage.change
+        episode.next_outage += 1

@@ -1,0 +1,85 @@
+"""Writes what changes in an observation, and the slot's reward."""
+
+from offload_env.engine._compile import compiled
+from offload_env.engine._compute import free_at
+from offload_env.engine._nature import channel_key, link_rate
+from offload_env.engine._state import World
+
+
+@compiled
+def reveal_slot(world: World) -> None:
+    """Draws every link's rate, and shows which tasks are active."""
+    key = channel_key(world)
+    for index in range(len(world.links)):
+        rate = link_rate(world, index, key)
+        world.offers[index].rate = rate
+        world.out_link_rate[index] = rate
+    if world.episode.slot >= world.episode.next_task_change:
+        _show_arrival_rates(world)
+
+
+@compiled
+def _show_arrival_rates(world: World) -> None:
+    tasks, slot = world.tasks, world.episode.slot
+    for index in range(len(tasks)):
+        world.out_arrival_rate[tasks[index].source, tasks[index].type] = 0
+    change = world.episode.horizon
+    for index in range(len(tasks)):
+        task = tasks[index]
+        if slot < task.start:
+            change = min(change, task.start)
+        elif slot < task.stop:
+            change = min(change, task.stop)
+            world.out_arrival_rate[task.source, task.type] += task.rate
+    world.episode.next_task_change = change
+
+
+@compiled
+def show_nodes(world: World, next_slot: int) -> None:
+    """The queues, and the work that the processors hold when `next_slot` begins."""
+    nodes, queues = world.nodes, world.queues
+    for kind in range(world.service.shape[1]):
+        for index in range(len(nodes)):
+            world.out_queue[index, kind] = queues[index, kind].length
+    for index in range(len(nodes)):
+        node, work = nodes[index], 0.0
+        if node.in_service:
+            for processor in range(node.processors):
+                work += free_at(world.processors[node.first_processor + processor], next_slot)
+        world.out_busy[index] = work
+
+
+@compiled
+def show_transit(world: World) -> None:
+    types = world.service.shape[1]
+    for index in range(len(world.nodes)):
+        for server in range(len(world.servers)):
+            world.out_transit[index, server] = world.queues[index, types + server].length
+
+
+@compiled
+def show_offers(world: World) -> None:
+    for index in range(len(world.links)):
+        world.out_offer_pressure[index] = world.out_offer_jobs[index] = world.out_offer_choice[index] = 0
+    for place in range(world.episode.contenders):
+        index = world.contenders[place]
+        made = world.offers[index]
+        world.out_offer_pressure[index] = made.pressure
+        world.out_offer_jobs[index] = min(made.rate, world.queues[made.sender, made.commodity].length)
+        world.out_offer_choice[index] = 1 + 2 * made.commodity + (made.sender != world.links[index].source)
+
+
+@compiled
+def note_senders(world: World) -> None:
+    for place in range(world.episode.winners):
+        world.senders[place] = world.offers[world.winners[place]].sender
+
+
+@compiled
+def show_reward(world: World) -> None:
+    episode, nodes = world.episode, world.nodes
+    world.out_jobs_in_system[0] = episode.in_system
+    world.out_reward[0] = -episode.in_system / episode.expected_arrivals
+    per_job = -1 / episode.expected_arrivals
+    for index in range(len(nodes)):
+        world.out_node_rewards[index] = nodes[index].charged * per_job

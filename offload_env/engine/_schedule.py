@@ -1,0 +1,83 @@
+"""Step 4, Schedule: the local greedy scheduler."""
+
+from offload_env.engine._compile import compiled
+from offload_env.engine._state import NONE, World
+
+
+@compiled
+def schedule(world: World) -> None:
+    """Turns `contenders`, which come in link order, into `winners`. It leaves every utility at 0."""
+    episode = world.episode
+    episode.winners = 0
+    undecided = _withdraw(world, episode.contenders)
+    while undecided:
+        _find_best_at_each_node(world, undecided)
+        _activate_local_maxima(world, undecided)
+        undecided = _withdraw(world, undecided)
+    for place in range(episode.winners):
+        link = world.links[world.winners[place]]
+        world.contests[link.source].taken = world.contests[link.target].taken = False
+    episode.contenders = 0
+
+
+@compiled
+def _withdraw(world: World, count: int) -> int:
+    """Keeps the contenders of positive utility whose nodes are both free, and opens their next round."""
+    contenders, utility = world.contenders, world.utility
+    kept = 0
+    for place in range(count):
+        index = contenders[place]
+        link = world.links[index]
+        one, other = world.contests[link.source], world.contests[link.target]
+        stays = (utility[index] > 0) & ~(one.taken | other.taken)
+        utility[index] *= stays
+        one.utility = other.utility = 0.0
+        one.link = other.link = NONE
+        contenders[kept] = index
+        kept += stays
+    return kept
+
+
+@compiled
+def _find_best_at_each_node(world: World, count: int) -> None:
+    for place in range(count):
+        index = world.contenders[place]
+        link, utility = world.links[index], world.utility[index]
+        for node in (link.source, link.target):
+            contest = world.contests[node]
+            # Arithmetic instead of a branch. Only a strict gain counts, so the lowest link wins a tie.
+            contest.link += (utility > contest.utility) * (index - contest.link)
+            contest.utility = max(contest.utility, utility)
+
+
+@compiled
+def _activate_local_maxima(world: World, count: int) -> None:
+    episode, winners = world.episode, world.winners
+    for place in range(count):
+        index = world.contenders[place]
+        link = world.links[index]
+        one, other = world.contests[link.source], world.contests[link.target]
+        wins = (one.link == index) & (other.link == index)
+        if len(world.interferers) and wins:
+            wins = _beat_interferers(world, index)
+        one.taken |= wins
+        other.taken |= wins
+        winners[episode.winners] = index
+        episode.winners += wins
+
+
+@compiled
+def _beat_interferers(world: World, index: int) -> bool:
+    """Whether the link beats every undecided link that it interferes with. If so, they withdraw."""
+    utility, interferers = world.utility, world.interferers
+    mine = utility[index]
+    if mine == 0:
+        return False
+    rivals = range(world.interferer_starts[index], world.interferer_starts[index + 1])
+    for place in rivals:
+        rival = interferers[place]
+        if (utility[rival] > mine) | ((utility[rival] == mine) & (rival < index)):
+            return False
+    for place in rivals:
+        utility[interferers[place]] = 0.0
+    return True

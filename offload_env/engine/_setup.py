@@ -1,0 +1,188 @@
+"""Fills a World from a scenario, and grows its pools."""
+
+import numpy as np
+
+from offload_env._errors import InputError, TooLargeError
+from offload_env._memory import require_memory
+from offload_env.engine import _slots, _state
+from offload_env.engine._drivers import repeat
+from offload_env.engine._offer import ACTION_GAIN
+from offload_env.engine._state import NONE, POISSON_TABLE, World
+from offload_env.scenario._parts import Network
+from offload_env.scenario._scenario import Scenario
+from offload_env.scenario._seeds import stream_key
+
+HISTORY_SLOTS = 1024  # a power of two
+_LARGEST_POISSON_PIECE = 32
+_MOST_RUNS = 2**31 - 1
+_LESS_WORK = "lower the load, the horizon or the number of environments, or pass record_jobs=False"
+
+
+def predicted_bytes(scenario: Scenario, *, separated: bool, recording: bool) -> float:
+    """What an episode reserves: tables, a record per job, and the backlog that overload must leave."""
+    network = scenario._network
+    nodes, types = network.service_rates.shape
+    per_type = np.bincount(scenario._tasks.types, scenario._tasks.expected_jobs(scenario.horizon), types)
+    capacity = network.service_rates.sum(axis=0) * scenario.horizon
+    backlog = max(np.maximum(per_type - capacity, 0).sum(), scenario._tasks.rates.sum())
+    queues = nodes * (types + separated * len(network.servers))
+    return (
+        queues * (_state.QUEUE.itemsize + 8)
+        + network.processors.sum() * _state.PROCESSOR.itemsize
+        + backlog * 2 * _state.RUN.itemsize
+        + recording * per_type.sum() * _state.DONE.itemsize
+    )
+
+
+def require_room(needed: float) -> None:
+    require_memory(needed, "this run", _LESS_WORK)
+
+
+def require_destinations(scenario: Scenario) -> None:
+    network, tasks = scenario._network, scenario._tasks
+    on_a_server = network.service_rates[network.servers].any(axis=0)
+    stuck = ~on_a_server[tasks.types] & (network.service_rates[tasks.sources, tasks.types] == 0)
+    if stuck.any():
+        raise InputError(
+            f"tasks[{stuck.argmax()}]: neither its source nor a server can compute type "
+            f"{tasks.types[stuck.argmax()]}, and the separated schemes (control 'offload') use no other node"
+        )
+
+
+def start_episode(
+    world: World, scenario: Scenario, seeds: tuple[int, int], *, separated: bool, recording: bool
+) -> None:
+    """Leaves the World before the first Arrive. The pools of its previous episode are reused."""
+    if separated:
+        require_destinations(scenario)
+    network = scenario._network
+    expected_jobs = scenario._tasks.expected_jobs(scenario.horizon).sum()
+    episode = np.zeros((), _state.EPISODE)
+    for purpose in ("arrival", "channel", "choice"):
+        episode[f"{purpose}_key"] = stream_key(purpose, *seeds)
+    episode["horizon"], episode["recording"], episode["free_run"] = scenario.horizon, recording, NONE
+    episode["bias_step"] = ACTION_GAIN * scenario._graph.mean_link_weight
+    episode["expected_arrivals"] = expected_jobs / scenario.horizon or 1
+    episode["first_commodity"] = network.service_rates.shape[1] if separated else 0
+    world.episode = episode
+    world.history = np.zeros(HISTORY_SLOTS, np.int64)
+    _add_nodes(world, network)
+    _add_queues(world, scenario, network.servers if separated else network.servers[:0])
+    add_links(world, network.links, len(network.ids), network.interferers)
+    _add_channels(world, scenario)
+    _add_tasks(world, scenario)
+    for pool, size in (("runs", 4096), ("log", int(recording * (expected_jobs + 4096)))):
+        if len(vars(world).get(pool, ())) < size or pool not in vars(world):
+            setattr(world, pool, np.empty(size, _state.TABLES[pool][1]))
+    if repeat()(_slots.draw_first_arrivals(), world.address, 1) == _slots.NEEDS_ROOM:
+        make_room(world)
+
+
+def make_room(world: World) -> None:
+    """Grows the pools so that the next slot fits, whatever happens in it."""
+    episode = world.episode
+    jobs = int(episode["born"] - episode["finished"] + episode["due"])
+    if jobs >= _MOST_RUNS:
+        raise TooLargeError(f"over {_MOST_RUNS:,} jobs wait at slot {episode['slot']}; {_LESS_WORK}")
+    for pool, needed in (("runs", jobs), ("log", episode["recording"] * (episode["log_used"] + jobs))):
+        old, used = getattr(world, pool), episode[f"{pool}_used"]
+        if needed >= len(old) and (needed or pool == "runs"):
+            size = max(2 * int(needed), int(used), 4096)
+            require_memory(size * old.itemsize, f"the backlog at slot {episode['slot']}", _LESS_WORK)
+            grown = np.empty(size, old.dtype)
+            grown[:used].view(np.uint8)[:] = old[:used].view(np.uint8)
+            setattr(world, pool, grown)
+
+
+def _add_nodes(world: World, network: Network) -> None:
+    world.nodes = nodes = np.zeros(len(network.ids), _state.NODE)
+    ends = network.processors.cumsum()
+    nodes["processors"], nodes["first_processor"] = network.processors, ends - network.processors
+    world.processors = np.zeros(ends[-1], _state.PROCESSOR)
+    world.processors["finish_slot"] = NONE
+    rates, processors = network.service_rates, network.processors[:, None]
+    world.service = service = np.zeros(rates.shape, _state.SERVICE)
+    service["rate"], service["pace"] = rates, rates / processors
+    np.divide(processors, rates, out=service["duration"], where=rates > 0)
+
+
+def _add_queues(world: World, scenario: Scenario, destinations: np.ndarray) -> None:
+    nodes, types = scenario._network.service_rates.shape
+    world.servers = destinations.astype(np.uint32)
+    world.queues = np.zeros((nodes, types + len(destinations)), _state.QUEUE)
+    world.queues["bias"][:, :types] = scenario._graph.bias
+    world.queues["bias"][:, types:] = scenario._graph.distances_to(destinations)
+
+
+def add_links(world: World, ends: np.ndarray, nodes: int, interferers: tuple[np.ndarray, np.ndarray]) -> None:
+    """The tables that Schedule needs."""
+    world.links = np.zeros(len(ends), _state.LINK)
+    world.links["source"], world.links["target"] = ends.T
+    world.interferer_starts, world.interferers = interferers
+    world.offers = np.zeros(len(ends), _state.OFFER)
+    world.utility = np.zeros(len(ends))
+    world.contenders = np.zeros(len(ends), np.uint32)
+    world.winners = np.zeros(len(ends) + 1, np.uint32)
+    world.senders = np.zeros(len(ends), np.uint32)
+    world.contests = np.zeros(nodes, _state.CONTEST)
+
+
+def _add_channels(world: World, scenario: Scenario) -> None:
+    channels = scenario._channels
+    world.links["mean"], world.links["std"] = channels.rates, channels.stds
+    world.link_traces = _stack_traces(world.links, channels.traces, scenario.horizon)
+    changes = [
+        (slot, place, change, kind == "link")
+        for kind, place, start, stop in scenario._outages
+        for slot, change in ((start, 1), (stop, -1))
+    ]
+    world.outages = np.array(sorted(changes), _state.OUTAGE)
+
+
+def _add_tasks(world: World, scenario: Scenario) -> None:
+    given, network = scenario._tasks, scenario._network
+    world.tasks = tasks = np.zeros(len(given.rates), _state.TASK)
+    tasks["source"], tasks["type"], tasks["rate"] = given.sources, given.types, given.rates
+    tasks["start"], tasks["stop"] = given.starts, given.stops
+    tasks["chooser"] = network.clients.searchsorted(given.sources) * network.service_rates.shape[1] + given.types
+    world.task_traces = _stack_traces(tasks, given.traces, scenario.horizon)
+
+    tasks["pieces"] = pieces = given.rates // _LARGEST_POISSON_PIECE + 1
+    means = given.rates / pieces
+    ratios = means[:, None] / np.maximum(np.arange(POISSON_TABLE), 1)
+    ratios[:, 0] = np.exp(-means)
+    masses = ratios.cumprod(axis=1)
+    tasks["last_mass"] = masses[:, -1]
+    world.poisson = masses.cumsum(axis=1)
+
+
+def _stack_traces(owners: np.ndarray, traces: dict[int, np.ndarray], horizon: int) -> np.ndarray:
+    owners["trace"] = NONE
+    if traces:
+        owners["trace"][list(traces)] = np.arange(len(traces))
+    return np.array(list(traces.values()), np.int32).reshape(len(traces), horizon)
+
+
+def add_routes(world: World, computing: np.ndarray, sending: np.ndarray) -> None:
+    """Sets static routes from shares of computing (N, C) and of sending (E, 2 directions, C).
+
+    Every node needs a share above 0 for every type that can reach it.
+    """
+    types = computing.shape[1]
+    senders = np.column_stack([world.links["source"], world.links["target"]]).astype(np.int64)
+    link, backward, kind = np.nonzero(sending)
+    local = np.flatnonzero(computing)
+    places = np.concatenate([local, senders[link, backward] * types + kind])
+    shares = np.concatenate([computing.ravel()[local], sending[link, backward, kind]])
+    routes = np.zeros(len(places), _state.ROUTE)
+    routes["link"][: len(local)] = NONE
+    routes["link"][len(local) :], routes["backward"][len(local) :] = link, backward
+
+    order = np.argsort(places, kind="stable")
+    places, routes = places[order], routes[order]
+    running = (shares[order] / np.bincount(places, shares[order])[places]).cumsum()
+    starts = places.searchsorted(np.arange(computing.size))
+    routes["threshold"] = running - np.append(0, running)[starts[places]]
+    routes["threshold"][np.append(places[1:] != places[:-1], True)] = np.inf  # rounding must not skip the last
+    world.routes, world.route_starts = routes, starts.reshape(computing.shape)
+    world.link_queues = np.zeros((len(senders), 2), _state.QUEUE)

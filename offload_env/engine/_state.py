@@ -1,0 +1,162 @@
+"""The state of one episode: NumPy arrays that compiled code reaches through one address."""
+
+from typing import Annotated, Any, get_type_hints
+
+import numpy as np
+
+
+def _record(**fields: Any) -> np.dtype:
+    return np.dtype(list(fields.items()), align=True)
+
+
+NONE = -1
+POISSON_TABLE = 16
+
+# Indices are unsigned where they can be, which spares numba's check for negative ones.
+EPISODE = _record(
+    slot="i8",
+    horizon="i8",
+    computed="i8",  # how many slots have had their Compute
+    arrival_key="u8",
+    channel_key="u8",
+    choice_key="u8",
+    due="i8",  # jobs that the next Arrive will bring
+    born="i8",
+    finished="i8",
+    hops="i8",  # summed over the finished jobs
+    in_system="i8",  # during the slot that was computed last
+    job_slots="i8",  # in_system, summed over the slots that are over
+    free_run="i8",
+    runs_used="i8",
+    log_used="i8",
+    recording="?",
+    first_commodity="u4",  # the columns of `queues` before it never move
+    contenders="i8",
+    winners="i8",
+    bias_step="f8",  # 4 h
+    expected_arrivals="f8",
+    next_task_change="i8",
+    next_outage="i8",
+)
+NODE = _record(
+    jobs="i8",  # waiting, in transit or in service here
+    charged="i8",  # `jobs` when Compute began: this node's share of the slot's cost
+    first_processor="u4",
+    processors="u4",
+    in_service="i4",  # jobs that end in a later slot
+    outages="i4",
+)
+PROCESSOR = _record(free="f8", since="i8", finish_slot="i8", hops="i8")  # free at time since + free
+SERVICE = _record(rate="f8", duration="f8", pace="f8")  # duration = P / rate = 1 / pace
+QUEUE = _record(length="i8", bias="f8", head="u4", tail="u4")
+LINK = _record(source="u4", target="u4", mean="f8", std="f8", trace="i4", outages="i4")
+OFFER = _record(pressure="f8", sender="u4", receiver="u4", commodity="u4", rate="i4")
+CONTEST = _record(utility="f8", link="i4", taken="?")  # a node's best link in a round of LGS
+TASK = _record(
+    rate="f8",
+    last_mass="f8",  # the Poisson probability at the end of the task's table
+    due="i8",
+    source="u4",
+    type="u4",
+    start="i4",
+    stop="i4",
+    trace="i4",
+    pieces="i4",  # a large rate is drawn as a sum of smaller ones
+    chooser="u4",  # the task's place in an `offload` action
+)
+# Consecutive jobs of one task that have shared their whole path so far.
+RUN = _record(first="i8", count="i8", task="u4", born="i4", hops="i4", next="i4")
+DONE = _record(first="i8", count="i4", task="u4", born="i4", hops="i4", finished="i4", node="i4")
+OUTAGE = _record(slot="i8", place="u4", change="i4", is_link="?")
+ROUTE = _record(threshold="f8", link="i4", backward="u4")  # link NONE: compute here
+
+
+class World:
+    """Each annotation gives a table's element type and dimensions; assigning an array publishes it."""
+
+    episode: Annotated[Any, EPISODE, 0]
+    history: Annotated[np.ndarray, np.int64, 1]  # in_system of the latest slots, as a ring
+
+    nodes: Annotated[np.ndarray, NODE, 1]
+    processors: Annotated[np.ndarray, PROCESSOR, 1]
+    service: Annotated[np.ndarray, SERVICE, 2]
+    # (N, C) with B as bias. The separated schemes add S columns of transit queues, with D as bias.
+    queues: Annotated[np.ndarray, QUEUE, 2]
+    servers: Annotated[np.ndarray, np.uint32, 1]
+
+    links: Annotated[np.ndarray, LINK, 1]
+    link_traces: Annotated[np.ndarray, np.int32, 2]
+    interferer_starts: Annotated[np.ndarray, np.int64, 1]
+    interferers: Annotated[np.ndarray, np.uint32, 1]
+    outages: Annotated[np.ndarray, OUTAGE, 1]
+
+    tasks: Annotated[np.ndarray, TASK, 1]
+    task_traces: Annotated[np.ndarray, np.int32, 2]
+    poisson: Annotated[np.ndarray, np.float64, 2]
+
+    runs: Annotated[np.ndarray, RUN, 1]
+    log: Annotated[np.ndarray, DONE, 1]
+
+    # Offer and Schedule.
+    offers: Annotated[np.ndarray, OFFER, 1]
+    utility: Annotated[np.ndarray, np.float64, 1]
+    contenders: Annotated[np.ndarray, np.uint32, 1]
+    winners: Annotated[np.ndarray, np.uint32, 1]
+    senders: Annotated[np.ndarray, np.uint32, 1]  # of the winners, kept when the next offers are made
+    contests: Annotated[np.ndarray, CONTEST, 1]
+
+    # Static routes: a queue per directed link, and the choices at each node and type.
+    link_queues: Annotated[np.ndarray, QUEUE, 2]
+    route_starts: Annotated[np.ndarray, np.int64, 2]
+    routes: Annotated[np.ndarray, ROUTE, 1]
+
+    # Views into an environment's buffers. Every `out_NAME` fills the output NAME.
+    action: Annotated[np.ndarray, np.float64, 1]
+    out_queue: Annotated[np.ndarray, np.float32, 2]
+    out_busy: Annotated[np.ndarray, np.float32, 1]
+    out_link_rate: Annotated[np.ndarray, np.float32, 1]
+    out_arrival_rate: Annotated[np.ndarray, np.float32, 2]
+    out_transit: Annotated[np.ndarray, np.float32, 2]
+    out_offer_pressure: Annotated[np.ndarray, np.float32, 1]
+    out_offer_jobs: Annotated[np.ndarray, np.float32, 1]
+    out_offer_choice: Annotated[np.ndarray, np.int32, 1]
+    out_reward: Annotated[np.ndarray, np.float64, 1]
+    out_jobs_in_system: Annotated[np.ndarray, np.int64, 1]
+    out_node_rewards: Annotated[np.ndarray, np.float64, 1]
+
+    address: int
+    _directory: np.ndarray  # per table: its address, rows and columns
+
+    def __init__(self) -> None:
+        directory = np.zeros((len(TABLES), 3), np.int64)
+        vars(self).update(_directory=directory, address=directory.ctypes.data)
+
+    def __setattr__(self, name: str, table: np.ndarray) -> None:
+        row, dtype, dimensions = TABLES[name]
+        # Compiled code trusts the directory, so nothing else may enter it.
+        if table.dtype != dtype or table.ndim != dimensions or not table.flags.carray:
+            raise TypeError(f"World.{name} must be a writable, contiguous {dimensions}-d array of {dtype}")
+        vars(self)[name] = table
+        self._directory[row] = (table.ctypes.data, *table.shape, 0, 0)[:3]
+
+    def __getstate__(self) -> dict[str, np.ndarray]:
+        """Leaves out the views, which their owner binds again, and the pools' unused tails."""
+        state = {name: table for name, table in vars(self).items() if name in TABLES and name not in VIEWS}
+        for pool in ("runs", "log"):
+            if pool in state:
+                state[pool] = state[pool][: self.episode[f"{pool}_used"]]
+        return state
+
+    def __setstate__(self, state: dict[str, np.ndarray]) -> None:
+        World.__init__(self)
+        for name, table in state.items():
+            setattr(self, name, table.copy())
+
+
+TABLES: dict[str, tuple[int, np.dtype, int]] = {
+    name: (row, np.dtype(hint.__metadata__[0]), hint.__metadata__[1])
+    for row, (name, hint) in enumerate(get_type_hints(World, include_extras=True).items())
+    if hasattr(hint, "__metadata__")
+}
+OUTPUTS = tuple(name.removeprefix("out_") for name in TABLES if name.startswith("out_"))
+VIEWS = frozenset(["action", *(f"out_{name}" for name in OUTPUTS)])

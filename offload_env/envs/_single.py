@@ -1,0 +1,146 @@
+"""EdgeOffload-v0."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from offload_env._errors import whole
+from offload_env.engine import _records
+from offload_env.engine._drivers import BAD_ACTION, step_if_valid
+from offload_env.engine._setup import make_room
+from offload_env.engine._slots import OVER
+from offload_env.envs._controls import CONTROLS, as_action, bad_value
+from offload_env.envs._settings import RENDER_MODES, Settings
+from offload_env.envs._simulator import Simulator
+from offload_env.rendering._viewer import Viewer
+from offload_env.scenario._scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Observation = dict[str, np.ndarray]
+METADATA = {"render_modes": RENDER_MODES, "render_fps": 10}
+
+
+class EdgeOffloadEnv(gym.Env[Observation, np.ndarray]):
+    """Computation offloading in a wireless multi-hop network.
+
+    ## Description
+    Clients create jobs. Each is computed locally, or carried over interfering links to a server. One
+    step is one slot, and the aim is the lowest mean makespan. docs/environment.md is the reference.
+
+    ## Arguments
+    `scenario` ("paper"), `control` ("schedule"), `network_seed` (0), `load`, `horizon`, `server_speed`
+    (1), `nodes`, `pad`, `resample_network`, `observe_conflicts`, `record_jobs` (True), `render_mode`.
+
+    ## Actions
+    - `schedule`: Box (E,); scales each link's utility by exp(4 a). Zeros give joint SP-BP.
+    - `bias`: Box (N, C); shifts each queue's bias by 4 a mean link weights. Zeros give joint SP-BP.
+    - `offload`: a destination per client and type. Zeros give SPBP_SP-BP.
+    - `links`: a direction and type, or idle, per link.
+
+    ## Observations
+    A flat Dict in real units: queues, processors' work, link, service and arrival rates, biases, the
+    links' ends, and each link's offer or, under `offload`, the transit queues.
+
+    ## Rewards
+    Minus the jobs in the system over the expected arrivals per slot: about minus the mean makespan.
+
+    ## End of episode
+    `truncated` at the horizon, with `info["metrics"]`. An episode never terminates.
+    """
+
+    metadata = METADATA
+
+    def __init__(self, scenario: Any = "paper", control: str = "schedule", **arguments: Any) -> None:
+        settings = Settings.parse({"scenario": scenario, "control": control, **arguments})
+        self._simulator = Simulator([settings])
+        self._viewer = Viewer(settings.render_mode)
+        self._running = False
+        self.render_mode = settings.render_mode
+        self.observation_space = self._simulator.observation_space
+        self.action_space = self._simulator.action_space
+        self._shortcuts: tuple[Any, ...] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_shortcuts": ()}
+
+    def _take_shortcuts(self) -> tuple[Any, ...]:
+        """What `step` needs, looked up once. Addresses and views hold in this object and process only."""
+        simulator = self._simulator
+        kernel = CONTROLS[simulator.settings.control].step()
+        call = kernel, simulator.lanes[0].world.address, simulator.choices
+        self._shortcuts = (step_if_valid(), call, simulator.actions[0], simulator.lane_layout)
+        return self._shortcuts
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        seed = as_seed(seed)
+        simulator = self._simulator
+        network = simulator.network_option(options)
+        super().reset(seed=seed)
+        self._running = False
+        info = simulator.reset(0, seed, self.np_random, network)
+        self._running = True
+        outputs = np.ndarray((), (self._shortcuts or self._take_shortcuts())[-1], simulator.buffer.copy())
+        if self.render_mode == "human":
+            self.render()
+        return {key: outputs[key] for key in simulator.keys}, info
+
+    def step(self, action: np.ndarray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        if not self._running:
+            raise ResetNeeded("no episode is running: call reset() first, and again after truncated=True")
+        advance, call, staged, layout = self._shortcuts or self._take_shortcuts()
+        simulator = self._simulator
+        staged[...] = as_action(action, staged.shape)
+        status = advance(*call)
+        if status == BAD_ACTION:
+            raise bad_value(staged, simulator.choices)
+        outputs = np.ndarray((), layout, simulator.buffer.copy())
+        info = {"jobs_in_system": outputs["jobs_in_system"].item(), "node_rewards": outputs["node_rewards"]}
+        if status:
+            self._running = False
+            if status == OVER:
+                info["metrics"] = _records.metrics(simulator.lanes[0].world)
+            else:
+                make_room(simulator.lanes[0].world)
+                self._running = True
+        if self.render_mode == "human":
+            self.render()
+        observation = {key: outputs[key] for key in simulator.keys}
+        return observation, outputs["reward"].item(), False, status == OVER, info
+
+    @property
+    def scenario(self) -> Scenario:
+        """The current episode's network, link rates and tasks, with load and server speed applied."""
+        return self._simulator.lanes[0].started("reading the scenario")
+
+    def jobs(self) -> pd.DataFrame:
+        """A row per job so far, in order of birth: task, type, born, finished, hops, node."""
+        return self._simulator.lanes[0].jobs()
+
+    def action_masks(self) -> np.ndarray:
+        """Under `offload`, which options are real, flat as MaskablePPO expects."""
+        return self._simulator.action_masks(0)
+
+    def active_links(self) -> np.ndarray:
+        """A row per link that sent in the last step: link, sender, receiver."""
+        lane = self._simulator.lanes[0]
+        lane.started("active_links()")
+        return _records.active_links(lane.world)
+
+    def render(self) -> Any:
+        lane = self._simulator.lanes[0]
+        return self._viewer.render(lane.started("render()"), lane.world)
+
+    def close(self) -> None:
+        self._viewer.close()
+
+
+def as_seed(seed: object) -> int | None:
+    return None if seed is None else whole("seed", seed)

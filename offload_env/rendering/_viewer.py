@@ -1,0 +1,3 @@
+class Viewer:
+    def __init__(self, mode): pass
+    def close(self): pass
