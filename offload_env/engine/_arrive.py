@@ -3,6 +3,7 @@
 import math
 
 from offload_env.engine._compile import compiled
+from offload_env.engine._native import prefetch
 from offload_env.engine._queues import give_birth, push
 from offload_env.engine._random import bits, uniform
 from offload_env.engine._state import NONE, World
@@ -12,26 +13,28 @@ _STAY = 1  # in an `offload` action; 0 is the SPBP rule, and 2 + s is server s
 
 @compiled
 def arrive(world: World) -> None:
-    tasks = world.tasks
-    for index in range(len(tasks)):
-        if tasks[index].due:
-            _keep(world, index, tasks[index].due)
+    for place in range(world.episode.due_tasks):  # a large backlog is scattered in memory
+        task = world.tasks[world.due_tasks[place]]
+        prefetch(world.runs, world.queues[task.source, task.type].tail)
+    for place in range(world.episode.due_tasks):
+        index = world.due_tasks[place]
+        _keep(world, index, world.tasks[index].due)
 
 
 @compiled
 def arrive_by_action(world: World) -> None:
     tasks, service, servers = world.tasks, world.service, world.servers
-    for index in range(len(tasks)):
+    for place in range(world.episode.due_tasks):
+        index = world.due_tasks[place]
         task = tasks[index]
-        if task.due:
-            choice = int(world.action[task.chooser])
-            server = choice - _STAY - 1
-            if choice == _STAY and service[task.source, task.type].rate:
-                _keep(world, index, task.due)
-            elif 0 <= server < len(servers) and service[servers[server], task.type].rate:
-                _dispatch(world, index, task.due, server)
-            else:
-                _place_by_spbp(world, index)
+        choice = int(world.action[task.chooser])
+        server = choice - _STAY - 1
+        if choice == _STAY and service[task.source, task.type].rate:
+            _keep(world, index, task.due)
+        elif 0 <= server < len(servers) and service[servers[server], task.type].rate:
+            _dispatch(world, index, task.due, server)
+        else:
+            _place_by_spbp(world, index)
 
 
 @compiled
@@ -60,11 +63,9 @@ def _place_by_spbp(world: World, index: int) -> None:
 @compiled
 def arrive_by_shortest_queue(world: World) -> None:
     """BP_SP-BP: the smallest Q, with ties broken uniformly."""
-    tasks = world.tasks
-    for index in range(len(tasks)):
-        task = tasks[index]
-        if not task.due:
-            continue
+    for place in range(world.episode.due_tasks):
+        index = world.due_tasks[place]
+        task = world.tasks[index]
         shortest, tied = _shortest_server_queue(world, task.type)
         computes_here = world.service[task.source, task.type].rate > 0
         for _ in range(task.due):

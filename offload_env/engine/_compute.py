@@ -4,11 +4,13 @@ import math
 from typing import Any
 
 from offload_env.engine._compile import compiled
+from offload_env.engine._native import prefetch
 from offload_env.engine._queues import discard
 from offload_env.engine._state import NONE, World
 
 TOLERANCE = 1e-9
 _SLOT_END = 1 - TOLERANCE
+_LOOKAHEAD = 8  # nodes; a large backlog is scattered in memory
 _FAR_FUTURE = 2**31 - 1
 
 
@@ -17,14 +19,20 @@ def compute(world: World) -> None:
     episode, nodes = world.episode, world.nodes
     episode.in_system = episode.born - episode.finished
     episode.computed += 1
+    count = 0
     for index in range(len(nodes)):
-        node = nodes[index]
-        node.charged = node.jobs
-        if node.jobs:
-            if node.in_service:
-                _finish_earlier_jobs(world, node)
-            if not node.outages:
-                _start_jobs(world, index)
+        nodes[index].charged = nodes[index].jobs
+        world.occupied[count] = index
+        count += nodes[index].jobs > 0
+    for place in range(count):
+        if place + _LOOKAHEAD < count:
+            for kind in range(world.service.shape[1]):
+                prefetch(world.runs, world.queues[world.occupied[place + _LOOKAHEAD], kind].head)
+        index = world.occupied[place]
+        if nodes[index].in_service:
+            _finish_earlier_jobs(world, nodes[index])
+        if not nodes[index].outages:
+            _start_jobs(world, index)
 
 
 @compiled
@@ -54,12 +62,15 @@ def _next_type(world: World, index: int) -> tuple[int, bool]:
     queues, service = world.queues, world.service
     best, best_work, waiting = NONE, 0.0, 0
     for kind in range(service.shape[1]):
-        rate = service[index, kind].rate
-        if rate and queues[index, kind].length:
-            waiting += 1
-            work = queues[index, kind].length / rate
-            if work > best_work:
-                best, best_work = kind, work
+        able = (service[index, kind].rate > 0) & (queues[index, kind].length > 0)
+        waiting += able
+        best = kind if able else best
+    if waiting > 1:
+        for kind in range(service.shape[1]):
+            rate = service[index, kind].rate
+            work = queues[index, kind].length / rate if rate else 0.0
+            best = kind if work > best_work else best
+            best_work = max(work, best_work)
     return best, waiting == 1
 
 

@@ -11,24 +11,29 @@ from offload_env.engine._state import NONE, POISSON_TABLE, World
 
 @compiled
 def draw_arrivals(world: World, slot: int) -> None:
-    """Sets each task's `due`. It is drawn a slot ahead, so that the pools can grow in time."""
+    """Lists the tasks with jobs `due`. They are drawn a slot ahead, so that the pools can grow in time."""
     tasks = world.tasks
     key = bits(world.episode.arrival_key, slot)
-    total = 0
+    listed, active = world.due_tasks, 0
     for index in range(len(tasks)):
+        listed[active] = index
+        active += (tasks[index].start <= slot) & (slot < tasks[index].stop)
+    total = count = 0
+    for place in range(active):
+        index = listed[place]
         task = tasks[index]
-        due = 0
-        if task.start <= slot < task.stop:
-            if task.trace != NONE:
-                due = world.task_traces[task.trace, slot]
-            else:
-                draw = bits(key, index)
-                due = _poisson(world, index, uniform(draw))
-                for piece in range(1, task.pieces):
-                    due += _poisson(world, index, uniform(bits(draw, piece)))
+        if task.trace != NONE:
+            due = world.task_traces[task.trace, slot]
+        else:
+            draw = bits(key, index)
+            due = _poisson(world, index, uniform(draw))
+            for piece in range(1, task.pieces):
+                due += _poisson(world, index, uniform(bits(draw, piece)))
         task.due = due
         total += due
-    world.episode.due = total
+        listed[count] = index
+        count += due > 0
+    world.episode.due, world.episode.due_tasks = total, count
 
 
 @compiled
@@ -57,7 +62,7 @@ def channel_key(world: World) -> np.uint64:
 @compiled
 def link_rate(world: World, index: int, key: np.uint64) -> int:
     """R in the current slot, whose `channel_key` is `key`."""
-    link = world.links[index]
+    link = world.channels[index]
     if link.outages:
         return 0
     if link.trace != NONE:
@@ -74,7 +79,7 @@ def update_outages(world: World) -> None:
     while episode.next_outage < len(outages) and outages[episode.next_outage].slot <= episode.slot:
         outage = outages[episode.next_outage]
         if outage.is_link:
-            world.links[outage.place].outages += outage.change
+            world.channels[outage.place].outages += outage.change
         else:
             world.nodes[outage.place].outages += outage.change
         episode.next_outage += 1

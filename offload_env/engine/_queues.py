@@ -3,19 +3,17 @@
 from typing import Any
 
 from offload_env.engine._compile import compiled
-from offload_env.engine._state import NONE, World
+from offload_env.engine._state import World
 
 
 @compiled
 def _allocate(world: World) -> int:
     episode = world.episode
-    index = episode.free_run
-    if index == NONE:
-        index = episode.runs_used
-        episode.runs_used += 1
-    else:
-        episode.free_run = world.runs[index].next
-    return index
+    if episode.spare_used:
+        episode.spare_used -= 1
+        return world.spare[episode.spare_used]
+    episode.runs_used += 1
+    return episode.runs_used - 1
 
 
 @compiled
@@ -73,7 +71,7 @@ def discard(world: World, queue: Any, count: int) -> None:
     queue.length -= count
     run.first += count
     run.count -= count
-    if run.count == 0:
-        queue.head = run.next
-        run.next = world.episode.free_run
-        world.episode.free_run = index
+    emptied = run.count == 0
+    queue.head = run.next if emptied else index
+    world.spare[world.episode.spare_used] = index
+    world.episode.spare_used += emptied

@@ -31,7 +31,7 @@ def active_links(world: World) -> np.ndarray:
 
 def waiting_runs(world: World) -> np.ndarray:
     runs = world.runs[: world.episode["runs_used"]]
-    return runs[runs["count"] > 0]  # a run in the free list is empty
+    return runs[runs["count"] > 0]  # a spare run is empty
 
 
 def job_groups(world: World) -> dict[str, np.ndarray]:

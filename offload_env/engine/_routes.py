@@ -26,7 +26,8 @@ def _route(world: World, node: int, index: int) -> None:
 
 @compiled
 def arrive_on_routes(world: World) -> None:
-    for index in range(len(world.tasks)):
+    for place in range(world.episode.due_tasks):
+        index = world.due_tasks[place]
         task = world.tasks[index]
         for _ in range(task.due):
             _route(world, task.source, give_birth(world, index, 1))

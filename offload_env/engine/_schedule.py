@@ -1,6 +1,7 @@
 """Step 4, Schedule: the local greedy scheduler."""
 
 from offload_env.engine._compile import compiled
+from offload_env.engine._native import prefetch
 from offload_env.engine._state import NONE, World
 
 
@@ -52,18 +53,23 @@ def _find_best_at_each_node(world: World, count: int) -> None:
 
 @compiled
 def _activate_local_maxima(world: World, count: int) -> None:
-    episode, winners = world.episode, world.winners
-    for place in range(count):
+    episode, winners, contests = world.episode, world.winners, world.contests
+    first = end = episode.winners
+    for place in range(count):  # the links that are best at both ends queue up behind the winners
         index = world.contenders[place]
         link = world.links[index]
-        one, other = world.contests[link.source], world.contests[link.target]
-        wins = (one.link == index) & (other.link == index)
-        if len(world.interferers) and wins:
-            wins = _beat_interferers(world, index)
-        one.taken |= wins
-        other.taken |= wins
+        winners[end] = index
+        end += (contests[link.source].link == index) & (contests[link.target].link == index)
+    for place in range(first, end):
+        index = winners[place]
+        if len(world.interferers):
+            prefetch(world.interferers, world.interferer_starts[winners[min(place + 4, end - 1)]])
+            if not _beat_interferers(world, index):
+                continue
+        link = world.links[index]
+        contests[link.source].taken = contests[link.target].taken = True
         winners[episode.winners] = index
-        episode.winners += wins
+        episode.winners += 1
 
 
 @compiled
@@ -74,10 +80,12 @@ def _beat_interferers(world: World, index: int) -> bool:
     if mine == 0:
         return False
     rivals = range(world.interferer_starts[index], world.interferer_starts[index + 1])
+    beaten = False
     for place in rivals:
         rival = interferers[place]
-        if (utility[rival] > mine) | ((utility[rival] == mine) & (rival < index)):
-            return False
+        beaten |= (utility[rival] > mine) | ((utility[rival] == mine) & (rival < index))
+    if beaten:
+        return False
     for place in rivals:
         utility[interferers[place]] = 0.0
     return True

@@ -60,7 +60,7 @@ def start_episode(
     episode = np.zeros((), _state.EPISODE)
     for purpose in ("arrival", "channel", "choice"):
         episode[f"{purpose}_key"] = stream_key(purpose, *seeds)
-    episode["horizon"], episode["recording"], episode["free_run"] = scenario.horizon, recording, NONE
+    episode["horizon"], episode["recording"] = scenario.horizon, recording
     episode["bias_step"] = ACTION_GAIN * scenario._graph.mean_link_weight
     episode["expected_arrivals"] = expected_jobs / scenario.horizon or 1
     episode["first_commodity"] = network.service_rates.shape[1] if separated else 0
@@ -71,11 +71,11 @@ def start_episode(
     add_links(world, network.links, len(network.ids), network.interferers)
     _add_channels(world, scenario)
     _add_tasks(world, scenario)
-    for pool, size in (("runs", 4096), ("log", int(recording * (expected_jobs + 4096)))):
-        if len(vars(world).get(pool, ())) < size or pool not in vars(world):
+    for pool, size in (("runs", 4096), ("spare", 4096), ("log", int(recording * (expected_jobs + 4096)))):
+        if pool not in vars(world) or len(getattr(world, pool)) < size:
             setattr(world, pool, np.empty(size, _state.TABLES[pool][1]))
-    if repeat()(_slots.draw_first_arrivals(), world.address, 1) == _slots.NEEDS_ROOM:
-        make_room(world)
+    repeat()(_slots.draw_first_arrivals(), world.address, 1)
+    make_room(world)
 
 
 def make_room(world: World) -> None:
@@ -84,18 +84,25 @@ def make_room(world: World) -> None:
     jobs = int(episode["born"] - episode["finished"] + episode["due"])
     if jobs >= _MOST_RUNS:
         raise TooLargeError(f"over {_MOST_RUNS:,} jobs wait at slot {episode['slot']}; {_LESS_WORK}")
-    for pool, needed in (("runs", jobs), ("log", episode["recording"] * (episode["log_used"] + jobs))):
-        old, used = getattr(world, pool), episode[f"{pool}_used"]
-        if needed >= len(old) and (needed or pool == "runs"):
-            size = max(2 * int(needed), int(used), 4096)
-            require_memory(size * old.itemsize, f"the backlog at slot {episode['slot']}", _LESS_WORK)
-            grown = np.empty(size, old.dtype)
-            grown[:used].view(np.uint8)[:] = old[:used].view(np.uint8)
-            setattr(world, pool, grown)
+    if jobs >= len(world.runs):
+        _grow(world, "runs", 2 * jobs + 1)
+    if len(world.spare) < len(world.runs):
+        _grow(world, "spare", len(world.runs))
+    if episode["recording"] and episode["log_used"] + jobs >= len(world.log):
+        _grow(world, "log", 2 * int(episode["log_used"] + jobs) + 1)
+
+
+def _grow(world: World, pool: str, size: int) -> None:
+    old, used = getattr(world, pool), world.episode[f"{pool}_used"]
+    require_memory(size * old.itemsize, f"the backlog at slot {world.episode['slot']}", _LESS_WORK)
+    grown = np.empty(size, old.dtype)
+    grown[:used].view(np.uint8)[:] = old[:used].view(np.uint8)
+    setattr(world, pool, grown)
 
 
 def _add_nodes(world: World, network: Network) -> None:
     world.nodes = nodes = np.zeros(len(network.ids), _state.NODE)
+    world.occupied = np.zeros(len(nodes), np.uint32)
     ends = network.processors.cumsum()
     nodes["processors"], nodes["first_processor"] = network.processors, ends - network.processors
     world.processors = np.zeros(ends[-1], _state.PROCESSOR)
@@ -129,8 +136,9 @@ def add_links(world: World, ends: np.ndarray, nodes: int, interferers: tuple[np.
 
 def _add_channels(world: World, scenario: Scenario) -> None:
     channels = scenario._channels
-    world.links["mean"], world.links["std"] = channels.rates, channels.stds
-    world.link_traces = _stack_traces(world.links, channels.traces, scenario.horizon)
+    world.channels = np.zeros(len(channels.rates), _state.CHANNEL)
+    world.channels["mean"], world.channels["std"] = channels.rates, channels.stds
+    world.link_traces = _stack_traces(world.channels, channels.traces, scenario.horizon)
     changes = [
         (slot, place, change, kind == "link")
         for kind, place, start, stop in scenario._outages
@@ -145,6 +153,7 @@ def _add_tasks(world: World, scenario: Scenario) -> None:
     tasks["source"], tasks["type"], tasks["rate"] = given.sources, given.types, given.rates
     tasks["start"], tasks["stop"] = given.starts, given.stops
     tasks["chooser"] = network.clients.searchsorted(given.sources) * network.service_rates.shape[1] + given.types
+    world.due_tasks = np.zeros(len(tasks), np.uint32)
     world.task_traces = _stack_traces(tasks, given.traces, scenario.horizon)
 
     tasks["pieces"] = pieces = given.rates // _LARGEST_POISSON_PIECE + 1

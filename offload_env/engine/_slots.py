@@ -81,9 +81,8 @@ def _send_and_reward(world: World) -> None:
 
 @kernel
 def draw_first_arrivals(address: int) -> int:
-    world = world_at(address)
-    draw_arrivals(world, 0)
-    return _status(world)
+    draw_arrivals(world_at(address), 0)
+    return 0
 
 
 @kernel

@@ -21,13 +21,14 @@ EPISODE = _record(
     channel_key="u8",
     choice_key="u8",
     due="i8",  # jobs that the next Arrive will bring
+    due_tasks="i8",
     born="i8",
     finished="i8",
     hops="i8",  # summed over the finished jobs
     in_system="i8",  # during the slot that was computed last
     job_slots="i8",  # in_system, summed over the slots that are over
-    free_run="i8",
     runs_used="i8",
+    spare_used="i8",
     log_used="i8",
     recording="?",
     first_commodity="u4",  # the columns of `queues` before it never move
@@ -49,7 +50,8 @@ NODE = _record(
 PROCESSOR = _record(free="f8", since="i8", finish_slot="i8", hops="i8")  # free at time since + free
 SERVICE = _record(rate="f8", duration="f8", pace="f8")  # duration = P / rate = 1 / pace
 QUEUE = _record(length="i8", bias="f8", head="u4", tail="u4")
-LINK = _record(source="u4", target="u4", mean="f8", std="f8", trace="i4", outages="i4")
+LINK = _record(source="u4", target="u4")
+CHANNEL = _record(mean="f8", std="f8", trace="i4", outages="i4")
 OFFER = _record(pressure="f8", sender="u4", receiver="u4", commodity="u4", rate="i4")
 CONTEST = _record(utility="f8", link="i4", taken="?")  # a node's best link in a round of LGS
 TASK = _record(
@@ -65,7 +67,7 @@ TASK = _record(
     chooser="u4",  # the task's place in an `offload` action
 )
 # Consecutive jobs of one task that have shared their whole path so far.
-RUN = _record(first="i8", count="i8", task="u4", born="i4", hops="i4", next="i4")
+RUN = _record(first="i8", count="i8", task="u4", born="i4", hops="i4", next="u4")
 DONE = _record(first="i8", count="i4", task="u4", born="i4", hops="i4", finished="i4", node="i4")
 OUTAGE = _record(slot="i8", place="u4", change="i4", is_link="?")
 ROUTE = _record(threshold="f8", link="i4", backward="u4")  # link NONE: compute here
@@ -78,6 +80,7 @@ class World:
     history: Annotated[np.ndarray, np.int64, 1]  # in_system of the latest slots, as a ring
 
     nodes: Annotated[np.ndarray, NODE, 1]
+    occupied: Annotated[np.ndarray, np.uint32, 1]  # the nodes that hold jobs, during Compute
     processors: Annotated[np.ndarray, PROCESSOR, 1]
     service: Annotated[np.ndarray, SERVICE, 2]
     # (N, C) with B as bias. The separated schemes add S columns of transit queues, with D as bias.
@@ -85,16 +88,19 @@ class World:
     servers: Annotated[np.ndarray, np.uint32, 1]
 
     links: Annotated[np.ndarray, LINK, 1]
+    channels: Annotated[np.ndarray, CHANNEL, 1]
     link_traces: Annotated[np.ndarray, np.int32, 2]
     interferer_starts: Annotated[np.ndarray, np.int64, 1]
     interferers: Annotated[np.ndarray, np.uint32, 1]
     outages: Annotated[np.ndarray, OUTAGE, 1]
 
     tasks: Annotated[np.ndarray, TASK, 1]
+    due_tasks: Annotated[np.ndarray, np.uint32, 1]
     task_traces: Annotated[np.ndarray, np.int32, 2]
     poisson: Annotated[np.ndarray, np.float64, 2]
 
     runs: Annotated[np.ndarray, RUN, 1]
+    spare: Annotated[np.ndarray, np.uint32, 1]  # a stack of the emptied runs
     log: Annotated[np.ndarray, DONE, 1]
 
     # Offer and Schedule.
@@ -134,7 +140,8 @@ class World:
     def __setattr__(self, name: str, table: np.ndarray) -> None:
         row, dtype, dimensions = TABLES[name]
         # Compiled code trusts the directory, so nothing else may enter it.
-        if table.dtype != dtype or table.ndim != dimensions or not table.flags.carray:
+        alike = table.dtype is dtype or table.dtype == dtype
+        if not alike or table.ndim != dimensions or not table.flags.carray:
             raise TypeError(f"World.{name} must be a writable, contiguous {dimensions}-d array of {dtype}")
         vars(self)[name] = table
         self._directory[row] = (table.ctypes.data, *table.shape, 0, 0)[:3]
@@ -142,7 +149,7 @@ class World:
     def __getstate__(self) -> dict[str, np.ndarray]:
         """Leaves out the views, which their owner binds again, and the pools' unused tails."""
         state = {name: table for name, table in vars(self).items() if name in TABLES and name not in VIEWS}
-        for pool in ("runs", "log"):
+        for pool in POOLS:
             if pool in state:
                 state[pool] = state[pool][: self.episode[f"{pool}_used"]]
         return state
@@ -158,5 +165,6 @@ TABLES: dict[str, tuple[int, np.dtype, int]] = {
     for row, (name, hint) in enumerate(get_type_hints(World, include_extras=True).items())
     if hasattr(hint, "__metadata__")
 }
+POOLS = ("runs", "spare", "log")  # they grow, and `episode.NAME_used` counts their entries
 OUTPUTS = tuple(name.removeprefix("out_") for name in TABLES if name.startswith("out_"))
 VIEWS = frozenset(["action", *(f"out_{name}" for name in OUTPUTS)])

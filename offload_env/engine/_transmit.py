@@ -3,6 +3,7 @@
 from typing import Any
 
 from offload_env.engine._compile import compiled
+from offload_env.engine._native import prefetch
 from offload_env.engine._queues import pop, push
 from offload_env.engine._state import World
 
@@ -10,6 +11,10 @@ from offload_env.engine._state import World
 @compiled
 def transmit(world: World) -> None:
     queues, types = world.queues, world.service.shape[1]
+    for place in range(world.episode.winners):  # a large backlog is scattered in memory
+        made = world.offers[world.winners[place]]
+        prefetch(world.runs, queues[made.sender, made.commodity].head)
+        prefetch(world.runs, queues[made.receiver, made.commodity].tail)
     for place in range(world.episode.winners):
         made = world.offers[world.winners[place]]
         queue = queues[made.sender, made.commodity]

@@ -12,6 +12,20 @@ from offload_env.scenario._parts import Network
 _GRID = 1024  # weights are multiples of 1/1024, so sums are exact and ties are real
 
 
+def _reversed_graph(network: Network, weights: np.ndarray) -> sparse.csr_array:
+    starts, heads, order = network.extended_graph
+    return sparse.csr_array((weights[order], heads, starts), shape=(len(starts) - 1,) * 2)
+
+
+def least_makespans(network: Network) -> np.ndarray:
+    """(N, C): the makespan of a job that never waits, at one slot a hop and whole slots of service."""
+    nodes, types = network.service_rates.shape
+    hosts, kinds = np.nonzero(network.service_rates)
+    service = np.maximum(np.ceil(network.processors[hosts] / network.service_rates[hosts, kinds] - 1e-9), 1)
+    graph = _reversed_graph(network, np.concatenate([np.ones(network.links.size), service]))
+    return dijkstra(graph, indices=nodes + np.arange(types))[:, :nodes].T
+
+
 class ExtendedGraph:
     def __init__(self, network: Network, link_rates: np.ndarray) -> None:
         self._network = network
@@ -21,8 +35,7 @@ class ExtendedGraph:
         scale = math.fsum(rates.tolist()) / len(rates) * rates.max()
         weights = np.maximum(np.rint(scale / rates * _GRID), 1) / _GRID
         self.link_weights = weights[: len(link_rates)]
-        starts, heads, order = network.extended_graph
-        self._reversed = sparse.csr_array((weights[order], heads, starts), shape=(len(starts) - 1,) * 2)
+        self._reversed = _reversed_graph(network, weights)
 
     @property
     def mean_link_weight(self) -> float:

@@ -3,6 +3,7 @@
 import os
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from offload_env._errors import InputError, amount, shown, suggestion, whole
 from offload_env.scenario import _generators as generators
@@ -51,6 +52,9 @@ class Source:
         self.load = usual_load if load is None else amount("load", load, zero=True)
         self.horizon = usual_horizon if horizon is None else whole("horizon", horizon, 1, MAX_HORIZON)
         self._server_speed = amount("server_speed", server_speed)
+        # What rebuilds this source at another load, or in another process.
+        self.arguments: dict[str, Any] = {"scenario": origin, "horizon": self.horizon}
+        self.arguments |= {"server_speed": self._server_speed, "nodes": None if nodes is None else self._nodes}
         self._latest: tuple[int, Network] | None = None
         if isinstance(origin, Scenario):
             cut = with_horizon(origin, self.horizon)

@@ -1,0 +1,3 @@
+"""Sweeps and their reports. The public names are in `offload_baselines`."""
+
+__all__: list[str] = []
