@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from offload_env.envs._vector import EdgeOffloadVectorEnv
     from offload_env.scenario._files import load_scenario
     from offload_env.scenario._scenario import Scenario
-    from offload_env.scenario.importing._import import ImportReport, import_topology
+    from offload_env.scenario.importing._import import import_topology
+    from offload_env.scenario.importing._topology import ImportReport
 
 __all__ = [
     "EdgeOffloadEnv",
@@ -35,7 +36,7 @@ __all__ = [
 _HOMES = {
     "EdgeOffloadEnv": "envs._single",
     "EdgeOffloadVectorEnv": "envs._vector",
-    "ImportReport": "scenario.importing._import",
+    "ImportReport": "scenario.importing._topology",
     "ScaleObservation": "envs._scaling",
     "Scenario": "scenario._scenario",
     "import_topology": "scenario.importing._import",

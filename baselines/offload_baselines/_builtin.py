@@ -88,7 +88,7 @@ def _from_weights(text: str, *, shipped: bool) -> Entrant:
     from offload_baselines.learned._agents import SHIPPED, load_policy
 
     folder = SHIPPED / text if shipped else Path(text).resolve()
-    policy = load_policy(folder)
+    policy = load_policy(folder, text if folder.name in BUILT_IN else folder.name)
     return Entrant(policy.name, policy, text if shipped else str(folder), policy._fingerprint())
 
 

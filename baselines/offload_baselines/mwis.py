@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from offload_baselines._exact import best_independent_set
 from offload_env._errors import InputError, one_of, require_extra
-from offload_env.engine._lgs import local_greedy_set
+from offload_env.engine._lgs import LocalGreedy
 
 __all__ = ["solve"]
 
@@ -26,7 +26,7 @@ def solve(graph: nx.Graph, weights: ArrayLike, method: str = "lgs", *, folder: s
         from offload_baselines.learned._agents import mwis_factors
 
         values = values * mwis_factors(edges, values, folder)
-    return local_greedy_set(edges, values).tolist()
+    return LocalGreedy(edges, len(values)).pick(values).tolist()
 
 
 def _checked(graph: nx.Graph, weights: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -29,11 +29,11 @@ def kernel(function: Callable[[int], int]) -> Callable[[], int]:
     return lambda: build().address
 
 
-def entry(signature: str, *, nogil: bool = False) -> Callable[[Callable[..., Any]], Callable[[], Any]]:
+def entry(signature: str, **options: bool) -> Callable[[Callable[..., Any]], Callable[[], Any]]:
     """A function that Python calls. Calling the result gives it, without numba's dispatch on types."""
 
     def decorate(function: Callable[..., Any]) -> Callable[[], Any]:
-        build = _lazily(function, functools.partial(numba.njit, signature, nogil=nogil, **_OPTIONS))
+        build = _lazily(function, functools.partial(numba.njit, signature, **options, **_OPTIONS))
         return functools.cache(lambda: next(iter(build().overloads.values())).entry_point)
 
     return decorate

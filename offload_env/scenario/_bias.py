@@ -35,7 +35,7 @@ class ExtendedGraph:
         scale = math.fsum(rates.tolist()) / len(rates) * rates.max()
         weights = np.maximum(np.rint(scale / rates * _GRID), 1) / _GRID
         self.link_weights = weights[: len(link_rates)]
-        self._reversed = _reversed_graph(network, weights)
+        self.reversed = _reversed_graph(network, weights)
 
     @property
     def mean_link_weight(self) -> float:
@@ -54,4 +54,4 @@ class ExtendedGraph:
         nodes = len(self._network.ids)
         if not len(targets):
             return np.zeros((nodes, 0))
-        return dijkstra(self._reversed, indices=targets)[:, :nodes].T
+        return dijkstra(self.reversed, indices=targets)[:, :nodes].T

@@ -70,7 +70,7 @@ def evaluate(
 
 def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
     """The table of the episodes that a sweep has finished in `folder`."""
-    settings = _store.read_record(Path(folder))["settings"]
+    settings = _store.read_record(Path(folder, _store.RECORD))["settings"]
     return as_table(_in_order(_store.read_journal(Path(folder)), settings))
 
 

@@ -47,8 +47,8 @@ def read_versioned(path: Path, kind: str, newest: int, keys: tuple[str, ...]) ->
     return document
 
 
-def read_record(folder: Path) -> dict[str, Any]:
-    return read_versioned(folder / RECORD, _FORMAT, _VERSION, ("settings", "policy_specs"))
+def read_record(path: Path) -> dict[str, Any]:
+    return read_versioned(path, _FORMAT, _VERSION, ("settings", "policy_specs"))
 
 
 def require_same(folder: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
@@ -80,7 +80,7 @@ def exclusive(folder: Path) -> Iterator[None]:
 def begin(folder: Path, settings: dict[str, Any], specs: list[str | None]) -> list[Row]:
     """Starts the folder's sweep, or returns what an earlier start of the same sweep finished."""
     if (folder / RECORD).exists():
-        require_same(folder, read_record(folder)["settings"], settings)
+        require_same(folder, read_record(folder / RECORD)["settings"], settings)
         return read_journal(folder, repair=True)
     if (folder / JOURNAL).exists():
         raise InputError(f"{folder} has a {JOURNAL} without its {RECORD}; choose another folder")

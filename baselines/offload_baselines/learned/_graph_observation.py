@@ -1,0 +1,74 @@
+"""Observations as torch-geometric graphs."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import torch
+from torch_geometric.data import Data
+
+from offload_baselines.learned._features import both_ways
+from offload_env.envs._scaling import scale_observation
+
+_NODE_FIELDS = ("queue", "busy", "service_rate", "arrival_rate", "bias", "transit")
+_LINK_FIELDS = ("link_rate", "mean_link_rate", "offer_pressure", "offer_jobs")
+
+
+class _NetworkData(Data):
+    def __inc__(self, key: str, value: Any, *args: Any, **kwargs: Any) -> Any:
+        # Conflicts number links, not nodes, so batching must shift them by the links before.
+        return self.num_edges // 2 if key == "conflict_index" else super().__inc__(key, value, *args, **kwargs)
+
+
+def _as_graph(obs: dict[str, np.ndarray], scale: bool) -> Data:
+    values = scale_observation(obs) if scale else obs
+    links = obs["mean_link_rate"] > 0
+    edge_features = np.column_stack([values[name] for name in _LINK_FIELDS if name in obs])[links]
+    graph = _NetworkData(
+        x=torch.from_numpy(np.column_stack([values[name] for name in _NODE_FIELDS if name in obs])),
+        edge_index=torch.from_numpy(both_ways(obs["links"][links])),
+        edge_attr=torch.from_numpy(np.concatenate([edge_features, edge_features])),
+    )
+    if "conflicts" in obs:
+        pairs = obs["conflicts"]
+        graph.conflict_index = torch.from_numpy(both_ways(pairs[pairs[:, 0] != pairs[:, 1]]))
+    return graph
+
+
+class _GraphSpace(gym.Space[Data]):
+    def __init__(self, inner: gym.Space, scale: bool) -> None:
+        super().__init__()
+        self._inner, self._scale = inner, scale
+        self._example = self.sample()
+
+    def sample(self, mask: Any = None, probability: Any = None) -> Data:
+        return _as_graph(self._inner.sample(), self._scale)
+
+    def contains(self, x: Any) -> bool:
+        example = self._example
+        return isinstance(x, Data) and (x.x.shape, x.num_edge_features) == (example.x.shape, example.num_edge_features)
+
+    @property
+    def is_np_flattenable(self) -> bool:
+        return False
+
+
+class GraphObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
+    """Hands each observation over as a `torch_geometric.data.Data`.
+
+    - `x`: per node, queue, busy, service_rate, arrival_rate and bias (and transit, under `offload`).
+    - `edge_index`: edge e is link e from source to target, and edge E + e is link e back. Padding is left out.
+    - `edge_attr`: link_rate and mean_link_rate (and offer_pressure and offer_jobs, except under `offload`).
+    - `conflict_index`: pairs of links in both orders, with `observe_conflicts=True`.
+
+    With `scale`, features are scaled as by `ScaleObservation`.
+    """
+
+    def __init__(self, env: gym.Env, scale: bool = True) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, scale=scale)
+        gym.ObservationWrapper.__init__(self, env)
+        self._scale = scale
+        self.observation_space = _GraphSpace(env.observation_space, scale)
+
+    def observation(self, observation: Any) -> Data:
+        return _as_graph(observation, self._scale)

@@ -1,0 +1,44 @@
+"""The graph convolutional network behind every learned policy."""
+
+import torch
+from torch import Tensor, nn
+from torch_geometric.nn import MessagePassing
+
+
+class ShareConv(MessagePassing):
+    """One hop. A vertex sums its neighbours' messages, half of them scaled by their weight over its own.
+
+    Only ratios of weights enter, and each sum s is squashed to s / (1 + s). So the layer is blind to the
+    weights' unit, and stays bounded at degrees and loads that it never saw.
+    """
+
+    def __init__(self, width: int) -> None:
+        super().__init__(aggr="add")
+        self.send = nn.Linear(width, width // 2)
+        self.receive = nn.Linear(width + width // 2, width)
+
+    def forward(self, hidden: Tensor, edges: Tensor, scale: Tensor) -> Tensor:
+        sums = self.propagate(edges, x=torch.relu(self.send(hidden)) * scale) / scale
+        return hidden + torch.relu(self.receive(torch.cat([hidden, sums / (1 + sums)], dim=1)))
+
+
+class GraphNetwork(nn.Module):
+    """A number per vertex, from what lies within `layers` hops. Untrained, it gives exactly 0."""
+
+    def __init__(self, features: int, width: int, layers: int) -> None:
+        super().__init__()
+        self.width = width
+        self.embed = nn.Linear(features, width)
+        self.layers = nn.ModuleList(ShareConv(width) for _ in range(layers))
+        # No bias: under no control does a shift of all outputs mean anything.
+        self.read_out = nn.Linear(features + width, 1, bias=False)
+        nn.init.zeros_(self.read_out.weight)
+
+    def forward(self, features: Tensor, edges: Tensor, weights: Tensor) -> Tensor:
+        """`edges` (2, M) lists both directions, and `weights` are positive."""
+        hidden = torch.relu(self.embed(features))
+        scale = features.new_ones(len(features), self.width // 2)
+        scale[:, self.width // 4 :] = weights[:, None]
+        for layer in self.layers:
+            hidden = layer(hidden, edges, scale)
+        return self.read_out(torch.cat([features, hidden], dim=1))[:, 0]

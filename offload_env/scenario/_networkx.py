@@ -1,0 +1,70 @@
+"""Scenarios to and from networkx graphs."""
+
+import warnings
+from typing import Any
+
+import networkx as nx
+
+from offload_env._errors import InputError
+from offload_env.scenario._scenario import Scenario
+from offload_env.scenario.importing._build import Options, build_scenario
+from offload_env.scenario.importing._topology import ImportReport, Topology
+
+_NODE_KEYS = ("role", "service_rates", "processors", "position")
+_LINK_KEYS = ("rate", "std", "trace")
+_GRAPH_KEYS = ("version", "horizon", "conflicts", "tasks", "outages")
+
+
+def to_networkx(scenario: Scenario) -> nx.Graph:
+    document = scenario.to_dict()
+    graph = nx.Graph(**{key: document[key] for key in _GRAPH_KEYS if key in document})
+    graph.add_nodes_from((node.pop("id"), node) for node in document["nodes"])
+    for index, link in enumerate(document["links"]):
+        # Order and direction break ties, and networkx keeps neither.
+        source, target = link.pop("source"), link.pop("target")
+        graph.add_edge(source, target, index=index, first_end=source, **link)
+    return graph
+
+
+def from_networkx(graph: nx.Graph, **options: Any) -> Scenario:
+    if not isinstance(graph, nx.Graph):
+        raise InputError(f"expected a networkx graph, not a {type(graph).__name__}")
+    if "tasks" in graph.graph:
+        if options:
+            raise InputError("this graph is a whole scenario; delete graph.graph['tasks'] to build a new one on it")
+        return _whole_scenario(graph)
+    topology, report = Topology("networkx graph", lists_links=graph.number_of_edges() > 0), ImportReport()
+    for node, attributes in graph.nodes(data=True):
+        topology.add_node(str(node), attributes, f"node {node!r}")
+    for source, target, attributes in graph.edges(data=True):
+        topology.add_link(str(source), str(target), attributes, f"edge {source!r}-{target!r}")
+    scenario = build_scenario(topology, Options.parse(options), report)
+    for line in report.warnings:
+        warnings.warn(line, stacklevel=3)
+    return scenario
+
+
+def _whole_scenario(graph: nx.Graph) -> Scenario:
+    """Edges may have been added or removed since `to_networkx`, so links are numbered anew."""
+    edges = sorted(graph.edges(data=True), key=lambda edge: edge[2].get("index", float("inf")))
+    renumbered = {data["index"]: index for index, (_, _, data) in enumerate(edges) if "index" in data}
+    renumbered = renumbered or {index: index for index in range(len(edges))}
+    document = {"version": 1} | {key: graph.graph[key] for key in _GRAPH_KEYS if key in graph.graph}
+    document["nodes"] = [
+        {"id": str(node)} | {key: data.get(key) for key in _NODE_KEYS} for node, data in graph.nodes(data=True)
+    ]
+    document["links"] = [
+        dict(zip(("target", "source") if data.get("first_end") == b else ("source", "target"), map(str, (a, b)), strict=True))
+        | {key: data.get(key) for key in _LINK_KEYS}
+        for a, b, data in edges
+    ]
+    document["conflicts"] = [
+        [renumbered[a], renumbered[b]] for a, b in graph.graph.get("conflicts", []) if a in renumbered and b in renumbered
+    ]
+    outages = graph.graph.get("outages", [])
+    document["outages"] = [
+        outage | {"link": renumbered[link]} if isinstance(link := outage.get("link"), int) else outage
+        for outage in outages
+        if not isinstance(outage.get("link"), int) or outage["link"] in renumbered
+    ]
+    return Scenario.from_dict(document)

@@ -1,0 +1,49 @@
+"""Traffic for a network that came without: the paper's rates, slowed where a bottleneck asks for it."""
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from offload_env.scenario._limits import MIN_RATE
+from offload_env.scenario._parts import NEVER, Tasks, adjacency
+from offload_env.scenario._scenario import Scenario
+
+_PAPER_LOAD = 4
+UTILISATION = 0.5
+
+
+def default_tasks(scenario: Scenario, rng: np.random.RandomState) -> Tasks:
+    """A steady task per client and type. On shortest paths, nothing is busy more than half the time."""
+    network = scenario._network
+    nodes, links = len(network.ids), network.links
+    wanted = np.zeros_like(network.service_rates)
+    wanted[network.clients] = _PAPER_LOAD * rng.uniform(0.5, 1, wanted[network.clients].shape)
+    kinds = np.flatnonzero(network.service_rates.any(axis=0))
+    distances, parents = dijkstra(scenario._graph.reversed, indices=nodes + kinds, return_predecessors=True)
+    link_between = {pair: link for link, (a, b) in enumerate(links.tolist()) for pair in ((a, b), (b, a))}
+    # Per type, each node with its next hop and the link to it (None where it computes), nearest first.
+    trees = [
+        [(node, parent[node], link_between.get((node, parent[node]))) for node in np.argsort(distance[:nodes]).tolist()]
+        for distance, parent in zip(distances, parents.tolist(), strict=True)
+    ]
+
+    airtime, computing = np.zeros(len(links)), np.zeros(nodes)
+    for kind, tree in zip(kinds, trees, strict=True):
+        flow = wanted[:, kind].copy()
+        for node, parent, link in reversed(tree):
+            if link is None:
+                computing[node] += flow[node] / network.service_rates[node, kind]
+            else:
+                airtime[link] += flow[node] / scenario._channels.rates[link]
+                flow[parent] += flow[node]
+    at_node = np.bincount(links.ravel(), airtime.repeat(2), nodes)
+    contention = at_node[links].sum(axis=1) - airtime + adjacency(network.interference, len(links)) @ airtime
+
+    rates = []
+    for kind, tree in zip(kinds, trees, strict=True):
+        worst = np.zeros(nodes)
+        for node, parent, link in tree:
+            worst[node] = computing[node] if link is None else max(contention[link], worst[parent])
+        slowed = (wanted[:, kind] / np.maximum(1, worst / UTILISATION))[network.clients]
+        rates += [max(float(f"{rate:.3g}"), MIN_RATE) for rate in slowed]
+    sources, types = np.tile(network.clients, len(kinds)), kinds.repeat(len(network.clients))
+    return Tasks(sources, types, np.array(rates), np.zeros(len(rates), np.int64), np.full(len(rates), NEVER))

@@ -1,0 +1,3 @@
+"""The paper's experiments, behind `edge-offload reproduce`."""
+
+__all__: list[str] = []

@@ -1,0 +1,61 @@
+"""Runs the paper's two experiments, and pools their tasks as its curves do."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from offload_baselines.evaluation._episodes import Row
+from offload_baselines.evaluation._evaluate import Sweep, as_table
+from offload_baselines.evaluation._measures import METRICS
+from offload_env.scenario._source import Source
+
+SCHEMES = {"joint_spbp": "joint_SP-BP", "spbp_spbp": "SPBP_SP-BP", "bp_spbp": "BP_SP-BP", "joint_lp": "joint_LP"}
+CURVE_KEYS = ["setting", "metric", "scheme", "task", "load"]
+
+
+class Experiment(NamedTuple):
+    scenario: str
+    policies: list[str]
+    loads: list[float]
+
+
+EXPERIMENTS = {
+    "two_types": Experiment("paper", ["joint_spbp", "spbp_spbp", "bp_spbp"], list(range(1, 13))),
+    "single_type": Experiment(
+        "paper-single", ["joint_spbp", "spbp_spbp", "joint_lp"], [tenths / 10 for tenths in range(10, 25, 2)]
+    ),
+}
+
+
+def published_curves() -> pd.DataFrame:
+    """Read from the plots of the authors' ICASSP 2025 talk; docs/paper.md gives the source."""
+    return pd.read_csv(Path(__file__).with_name("published_curves.csv"))
+
+
+def run_experiments(
+    out: Path, networks: int, instances: int, server_speed: float, workers: int | None, ray: str | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The episodes, and the curves with their quartiles."""
+    episodes, curves = [], []
+    for setting, (scenario, policies, loads) in EXPERIMENTS.items():
+        sweep = Sweep(policies, Source(scenario, server_speed=server_speed), loads, networks, instances, per_task=True)
+        rows = sweep.run(workers=workers, ray=ray, out=out / setting, progress=True)
+        episodes.append(as_table(rows).assign(setting=setting))
+        curves.append(pool_tasks(rows).assign(setting=setting))
+    return pd.concat(episodes, ignore_index=True), pd.concat(curves)[[*CURVE_KEYS, "value", "lower", "upper"]]
+
+
+def pool_tasks(rows: list[Row]) -> pd.DataFrame:
+    """Median and quartiles over the tasks of all feasible instances. A task without jobs has no value."""
+    tasks = pd.concat(
+        pd.DataFrame(row["tasks"] | {"scheme": SCHEMES[row["policy"]], "load": row["load"]})
+        for row in rows
+        if row["status"] == "ok"
+    ).rename(columns={"type": "task"})
+    groups = tasks.groupby(["scheme", "task", "load"], sort=False)
+    quantiles = {"value": 0.5, "lower": 0.25, "upper": 0.75}
+    per_metric = {
+        metric: pd.DataFrame({name: groups[metric].quantile(q) for name, q in quantiles.items()}) for metric in METRICS
+    }
+    return pd.concat(per_metric, names=["metric"]).sort_index().reset_index()

@@ -1,0 +1,26 @@
+"""What `edge-offload reproduce` does."""
+
+from pathlib import Path
+
+from offload_baselines.evaluation._measures import METRICS
+from offload_baselines.evaluation._plots import save_figure
+from offload_baselines.evaluation._tables import write_csv
+from offload_env._atomic import write_text
+from offload_training.paper._claims import check_claims
+from offload_training.paper._experiments import CURVE_KEYS, published_curves, run_experiments
+from offload_training.paper._figures import draw_curves
+
+
+def reproduce(out: Path, networks: int, instances: int, server_speed: float, workers: int | None, ray: str | None) -> None:
+    episodes, curves = run_experiments(out, networks, instances, server_speed, workers, ray)
+    write_csv(episodes, out / "episodes.csv")
+    write_csv(curves[[*CURVE_KEYS, "value"]], out / "curves.csv")
+    write_csv(curves, out / "quartiles.csv")
+    title = f"Median and quartiles per task: {networks} networks x {instances} instances, server speed {server_speed:g}"
+    for name, metrics in {"curves": list(METRICS), **{metric: [metric] for metric in METRICS}}.items():
+        figure = draw_curves(curves, published_curves(), metrics, title)
+        for suffix in ("png", "pdf"):
+            save_figure(figure, out / f"{name}.{suffix}")
+    claims = "\n".join(map(str, check_claims(episodes, curves)))
+    write_text(out / "claims.txt", claims + "\n")
+    print(f"The paper's claims, on median makespans per task:\n{claims}\nCurves and figures are in {out}")

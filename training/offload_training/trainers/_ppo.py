@@ -1,0 +1,129 @@
+"""PPO in which every link, queue or task is an agent, and all share one network.
+
+One reward for a whole network says little about one link. So the critic values each node's own reward,
+and a decision is credited with the advantages of the nodes around it, and clipped by itself.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from scipy import sparse
+from torch import Tensor, distributions, nn
+
+from offload_baselines.learned._actors import Actor, action_shape, make_critic, run_network
+from offload_baselines.learned._features import Batch, Sites, jobs_waiting, node_sites, real_links
+from offload_env.scenario._parts import adjacency, incidence
+from offload_training._settings import TWINS, TrainSettings
+from offload_training.trainers._arena import Arena
+
+_SEGMENT = 50  # slots between updates
+_DISCOUNT = 0.95
+_GAE_LAMBDA = 0.85
+_CLIP = 0.2
+_SLOTS_PER_MINIBATCH = 2
+_MAX_GRADIENT_NORM = 0.5
+
+
+class _Slot(NamedTuple):
+    """One step of all environments."""
+
+    sites: Sites
+    decisions: Tensor
+    log_probabilities: Tensor
+    nodes: Sites
+    waiting: np.ndarray  # (B, N)
+    values: np.ndarray  # (B, N)
+    jobs: np.ndarray  # (B, N): the node rewards, in jobs
+
+
+class PPO:
+    def __init__(self, settings: TrainSettings, device: torch.device) -> None:
+        self._arena, self._device = Arena(settings, TWINS), device
+        self.agent, self._critic = Actor(settings.control), make_critic()
+        self.modules = nn.ModuleDict({"agent": self.agent, "critic": self._critic}).to(device)
+        self.optimizer = torch.optim.Adam(self.modules.parameters(), foreach=True)
+        self.round_steps = self._arena.envs.num_envs * self._arena.horizon
+
+    def validate(self) -> float:
+        return self._arena.validate(self.agent.act)
+
+    def learn(self, rng: np.random.Generator) -> dict[str, float]:
+        obs = self._arena.reset(rng)
+        surroundings = credit_matrix(self.agent.control, obs)
+        losses = []
+        for start in range(0, self._arena.horizon, _SEGMENT):
+            slots = []
+            for _ in range(min(_SEGMENT, self._arena.horizon - start)):
+                slot, obs = self._play(obs)
+                slots.append(slot)
+            losses += self._update(slots, surroundings, rng)
+        return {"value_loss": float(np.mean(losses or 0))}
+
+    def _distribution(self, sites: Sites) -> distributions.Distribution:
+        outputs = self.agent(sites)
+        if sites.options is None:
+            return distributions.Normal(outputs, math.exp(self.agent.design.log_std), validate_args=False)
+        return distributions.Categorical(logits=outputs, validate_args=False)
+
+    @torch.no_grad()
+    def _play(self, obs: Batch) -> tuple[_Slot, Batch]:
+        sites, nodes, waiting = self.agent.design.sites(obs), node_sites(obs), jobs_waiting(obs)
+        distribution = self._distribution(sites)
+        decisions = distribution.sample()
+        actions = self.agent.actions(obs, sites, decisions.cpu().numpy())
+        next_obs, rewards, _, _, info = self._arena.envs.step(actions)
+        jobs = info["node_rewards"] * (info["jobs_in_system"] / np.minimum(rewards, -1e-300))[:, None]
+        # The value is the discounted mean of the jobs to come. The critic corrects a guess of no change.
+        values = waiting + np.sqrt(1 + waiting) * run_network(self._critic, nodes).cpu().numpy().reshape(jobs.shape)
+        return _Slot(sites, decisions, distribution.log_prob(decisions), nodes, waiting, values, jobs), next_obs
+
+    def _update(self, slots: list[_Slot], surroundings: sparse.csr_array, rng: np.random.Generator) -> list[float]:
+        # An action first shows in the next slot's cost, so the last slot only closes the sums.
+        count = len(slots) - 1
+        excess = np.zeros((count + 1, *slots[0].jobs.shape))
+        for t in reversed(range(count)):
+            surprise = (1 - _DISCOUNT) * slots[t + 1].jobs + _DISCOUNT * slots[t + 1].values - slots[t].values
+            excess[t] = surprise + _DISCOUNT * _GAE_LAMBDA * excess[t + 1]
+        # Twins meet the same arrivals, so their mean is luck and not merit.
+        by_group = excess.reshape(count + 1, -1, TWINS, excess.shape[2])
+        merit = by_group.mean(axis=2, keepdims=True) - by_group
+        # Each group counts alike, as in a geometric mean; else the overloaded ones would drown the rest.
+        merit /= np.sqrt((merit**2).mean(axis=(0, 2, 3), keepdims=True)) + 1e-8
+        advantages = (surroundings @ merit.reshape(count + 1, -1).T).T
+
+        losses = []
+        for step, t in enumerate(rng.permutation(count), 1):
+            slot = slots[t]
+            advantage = self._tensor(advantages[t, slot.sites.places])
+            ratio = (self._distribution(slot.sites).log_prob(slot.decisions) - slot.log_probabilities).exp()
+            gain = torch.min(ratio * advantage, ratio.clamp(1 - _CLIP, 1 + _CLIP) * advantage)
+            target = self._tensor((slot.values + excess[t] - slot.waiting) / np.sqrt(1 + slot.waiting))
+            value_loss = nn.functional.smooth_l1_loss(run_network(self._critic, slot.nodes), target.ravel())
+            (value_loss - gain.sum() / max(len(gain), 1)).backward()
+            losses.append(value_loss.item())
+            if step % _SLOTS_PER_MINIBATCH == 0 or step == count:
+                for module in (self.agent, self._critic):
+                    nn.utils.clip_grad_norm_(module.parameters(), _MAX_GRADIENT_NORM, foreach=True)
+                self.optimizer.step()
+                self.optimizer.zero_grad()
+        return losses
+
+    def _tensor(self, values: np.ndarray) -> Tensor:
+        return torch.as_tensor(values, dtype=torch.float32, device=self._device)
+
+
+def credit_matrix(control: str, obs: Batch) -> sparse.csr_array:
+    """(flat action places, flat nodes): the nodes next to a link's ends, or within two hops of a node."""
+    nodes, types = obs["busy"].size, obs["queue"].shape[2]
+    links, ends = real_links(obs)
+    near = adjacency(ends, nodes) + sparse.eye_array(nodes, dtype=bool, format="csr")
+    if control == "schedule":
+        all_ends = np.zeros((math.prod(action_shape(control, obs)), 2), np.int64)
+        all_ends[links] = ends
+        return (incidence(all_ends, nodes) @ near).astype(float)
+    hosts = np.arange(nodes).reshape(obs["busy"].shape)
+    if control == "offload":
+        hosts = np.take_along_axis(hosts, obs["clients"], axis=1)
+    return (near @ near)[hosts.repeat(types)].astype(float)
