@@ -16,14 +16,14 @@ from offload_env.engine._slots import OVER
 from offload_env.envs._controls import CONTROLS, as_action, bad_value
 from offload_env.envs._settings import RENDER_MODES, Settings
 from offload_env.envs._simulator import Simulator
-from offload_env.rendering._viewer import Viewer
+from offload_env.rendering._viewer import FRAMES_PER_SECOND, Viewer
 from offload_env.scenario._scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Observation = dict[str, np.ndarray]
-METADATA = {"render_modes": RENDER_MODES, "render_fps": 10}
+METADATA = {"render_modes": RENDER_MODES, "render_fps": FRAMES_PER_SECOND}
 
 
 class EdgeOffloadEnv(gym.Env[Observation, np.ndarray]):

@@ -14,8 +14,8 @@ class _Defaults(NamedTuple):
 
 
 _ALGORITHMS = {
-    "ppo": _Defaults(steps=1_000_000, envs=64, learning_rate=2e-3),
-    "gcn": _Defaults(steps=40_000_000, envs=128, learning_rate=0.01),
+    "ppo": _Defaults(steps=512_000, envs=64, learning_rate=5e-4),
+    "gcn": _Defaults(steps=5_000_000, envs=64, learning_rate=0.03),
     "gcn-mwis": _Defaults(steps=60_000, envs=8, learning_rate=2e-3),
 }
 TWINS = 4  # environments come in groups that meet the same jobs and channels

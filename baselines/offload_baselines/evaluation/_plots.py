@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from offload_baselines.evaluation._tables import printable
+from offload_env.rendering._ansi import printable
 from offload_env._atomic import replacing
 from offload_env.rendering._palette import SERIES
 

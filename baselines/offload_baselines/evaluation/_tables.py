@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from offload_env._atomic import write_text
+from offload_env.rendering._ansi import printable
 
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -32,10 +33,6 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
     texts = {name: table[name].map(as_text) for name in table.select_dtypes(exclude=["number", "bool"])}
     write_text(path, table.assign(**texts).to_csv(index=False, lineterminator="\n"))
-
-
-def printable(name: str) -> str:
-    return "".join(char if char.isprintable() else " " for char in name)
 
 
 def _number(value: float, form: str) -> str:

@@ -13,8 +13,8 @@ from offload_training._settings import TrainSettings
 from offload_training.trainers._arena import Arena
 from offload_training.trainers._population import population_outputs
 
-_NOISE = 0.05
-_CLIP = 0.05  # on a pair's log ratio: a rare episode at the edge of overload must not steer alone
+_NOISE = 0.08
+_CLIP = 0.15  # on a pair's log ratio: a rare episode at the edge of overload must not steer alone
 
 
 class Evolution:

@@ -18,9 +18,10 @@ from offload_env.scenario._parts import adjacency, incidence
 from offload_training._settings import TWINS, TrainSettings
 from offload_training.trainers._arena import Arena
 
-_SEGMENT = 50  # slots between updates
-_DISCOUNT = 0.95
-_GAE_LAMBDA = 0.85
+_SEGMENT = 100  # slots between updates
+# Both high: with a shorter view, the policy learns to exploit the critic's errors near overload.
+_DISCOUNT = 0.99
+_GAE_LAMBDA = 0.97
 _CLIP = 0.2
 _SLOTS_PER_MINIBATCH = 2
 _MAX_GRADIENT_NORM = 0.5

@@ -1,0 +1,81 @@
+"""Cuts the single agent's observation into one local view per agent."""
+
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from offload_env._memory import require_memory
+from offload_env.envs._observations import Field, observation_space
+from offload_env.envs._single import Observation
+from offload_env.scenario._parts import Network
+
+_ABSENT = -1  # as an index, it picks the row of zeros that `_rows` appends
+_NODE_FIELDS = ("queue", "bias", "service_rate")
+_OWN_FIELDS = ("busy", "arrival_rate")
+_LINK_FIELDS = ("link_rate", "mean_link_rate", "offer_pressure", "offer_jobs")
+
+
+class Seats(NamedTuple):
+    """What each agent sees. Rows are agents, padded with -1."""
+
+    names: list[str]
+    own: np.ndarray  # (A, 1 or 2) nodes
+    nodes: np.ndarray  # its own nodes, then their neighbours
+    links: np.ndarray  # the links at its own nodes; a link agent's own comes first
+    near_ends: np.ndarray  # per link, which of its ends (0 source, 1 target) is the agent's
+
+
+def seat_agents(network: Network, control: str) -> Seats:
+    around: list[list[tuple[int, int, int]]] = [[] for _ in network.ids]  # neighbour, link, own end
+    for link, (source, target) in enumerate(network.links.tolist()):
+        around[source].append((target, link, 0))
+        around[target].append((source, link, 1))
+    if control == "schedule":
+        names, own = [f"link_{link}" for link in range(len(network.links))], network.links
+    else:
+        hosts = network.clients if control == "offload" else np.arange(len(network.ids))
+        names, own = [f"{'client' if control == 'offload' else 'node'}_{node}" for node in hosts], hosts[:, None]
+    places = own.shape[1] * max(map(len, around))
+    require_memory(4000.0 * len(own) * (1 + places / 20), "the agents' views", "use the single-agent environment")
+
+    seen = np.full((len(own), max(places, 1), 3), _ABSENT)
+    for agent, mine in enumerate(own.tolist()):
+        entries = [entry for node in mine for entry in around[node] if entry[0] not in mine]
+        entries = [(mine[1], agent, 0), *entries] if control == "schedule" else entries
+        seen[agent, : len(entries)] = np.reshape(entries, (-1, 3))
+    seen = seen[:, : max(1, (seen[..., 1] != _ABSENT).sum(axis=1).max(initial=0))]
+    return Seats(names, own, np.column_stack([own[:, 0], seen[..., 0]]), seen[..., 1], seen[..., 2])
+
+
+def _rows(values: np.ndarray, index: np.ndarray) -> np.ndarray:
+    return np.concatenate([values, np.zeros_like(values[:1])])[index]
+
+
+def local_views(obs: Observation, seats: Seats) -> Observation:
+    """Each field with a leading axis of agents. Node row k + 1 is at the far end of link row k."""
+    views = {name: _rows(obs[name], seats.nodes) for name in _NODE_FIELDS}
+    views |= {name: obs[name][seats.own] for name in _OWN_FIELDS}
+    views |= {name: _rows(obs[name], seats.links) for name in _LINK_FIELDS if name in obs}
+    views["node_mask"], views["link_mask"] = (
+        (index != _ABSENT).astype(np.float32) for index in (seats.nodes, seats.links)
+    )
+    if "offer_choice" in obs:
+        # Turned so that 1 + 2c always leads away from the agent's end.
+        choice = _rows(obs["offer_choice"], seats.links)
+        views["offer_choice"] = np.where(choice > 0, 1 + ((choice - 1) ^ seats.near_ends), 0).astype(np.int32)
+        return views
+    views |= {name: obs[name][seats.own[:, 0]] for name in ("transit", "distance")}
+    for name in _NODE_FIELDS:
+        at_servers = obs[name][obs["servers"]] * views["distance"].any(axis=0)[:, None]  # 0 if there is none
+        views[f"server_{name}"] = np.repeat(at_servers[None], len(seats.own), axis=0)
+    return views
+
+
+def view_space(views: Observation) -> spaces.Dict:
+    types = views["queue"].shape[-1]
+    fields = {name: Field(values.shape[1:]) for name, values in sorted(views.items())}
+    fields |= {name: fields[name]._replace(high=1) for name in ("node_mask", "link_mask")}
+    if "offer_choice" in fields:
+        fields["offer_choice"] = Field(fields["offer_choice"].shape, np.int32, 2 * types)
+    return observation_space(fields)

@@ -1,0 +1,24 @@
+"""parallel_env(), which needs PettingZoo only when it is called."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from offload_env._errors import require_extra
+
+if TYPE_CHECKING:
+    from pettingzoo import ParallelEnv
+
+
+def parallel_env(
+    scenario: Any = "paper", control: str = "schedule", *, reward: str = "global", flatten: bool = False, **arguments: Any
+) -> ParallelEnv:
+    """The PettingZoo environment: an agent per link (`schedule`), node (`bias`) or client (`offload`).
+
+    Takes the single environment's arguments, for one fixed network. `reward` is "global" or "local".
+    `flatten` gives each view as one scaled vector, for stock libraries.
+    """
+    require_extra("multiagent", "parallel_env")
+    from offload_env.envs._multiagent import EdgeOffloadParallelEnv
+
+    return EdgeOffloadParallelEnv(scenario, control, reward, flatten, arguments)

@@ -1,0 +1,32 @@
+"""An episode's state as text."""
+
+import numpy as np
+
+from offload_env.rendering._snapshot import Snapshot
+from offload_env.scenario._parts import ROLES
+from offload_env.scenario._scenario import Scenario
+
+_BARS = " ▁▂▃▄▅▆▇█"
+_ROWS = 10
+
+
+def printable(name: str) -> str:
+    return "".join(char if char.isprintable() else " " for char in name)
+
+
+def as_text(scenario: Scenario, snapshot: Snapshot) -> str:
+    network, recent = scenario._network, snapshot.history[-60:]
+    totals = snapshot.backlog.sum(axis=1) + snapshot.in_transit
+    chart = "".join(_BARS[level] for level in np.ceil(8 * recent / max(1, recent.max(initial=0))).astype(int))
+    lines = [f"slot {snapshot.slot} of {scenario.horizon}: {totals.sum()} jobs wait  {chart}".rstrip()]
+    fullest = [node for node in np.argsort(-totals, kind="stable")[:_ROWS] if totals[node]]
+    if fullest:
+        lines.append(f"{'node':<16} {'role':<7}{'capacity':>9}{'transit':>9}  backlog per type")
+    for node in fullest:
+        lines.append(
+            f"{printable(network.ids[node]):<16} {ROLES[network.roles[node]]:<7}"
+            f"{network.service_rates[node].max():9.1f}{snapshot.in_transit[node]:9d}  {snapshot.backlog[node].tolist()}"
+        )
+    arrows = [printable(f"{network.ids[a]} -> {network.ids[b]}") for _, a, b in snapshot.active[: 2 * _ROWS]]
+    lines.append(f"{len(snapshot.active)} active links: " + ", ".join(arrows + ["..."] * (len(snapshot.active) > len(arrows))))
+    return "\n".join(lines) + "\n"
