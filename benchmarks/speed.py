@@ -105,7 +105,9 @@ def scale() -> None:
     for nodes in (1000, 10_000):
         env = gym.make("EdgeOffload-v0", scenario="geometric", nodes=nodes)
         works[f"step {nodes}"] = episodes(env)
-        works[f"reset {nodes}"] = lambda seed, env=env: len([env.reset(seed=seed + 100 * k) for k in range(5)])
+        works[f"reset {nodes}"] = lambda seed, env=env: len(
+            [env.reset(seed=seed + 100 * k) for k in range(5)]
+        )
     times = interleaved(works, rounds=9)
     for measure, limit in (("step", 13), ("reset", 15)):
         ratio = times[f"{measure} 10000"] / times[f"{measure} 1000"]
@@ -128,7 +130,9 @@ else:
 
 def python(code: str, **variables: str) -> str:
     command = [sys.executable, "-c", code]
-    return subprocess.run(command, env=os.environ | variables, check=True, capture_output=True, text=True).stdout
+    return subprocess.run(
+        command, env=os.environ | variables, check=True, capture_output=True, text=True
+    ).stdout
 
 
 def memory() -> None:
@@ -136,7 +140,9 @@ def memory() -> None:
         return float(python(_EPISODE.format(arguments=arguments)))
 
     peak("horizon=1")  # compiling has a peak of its own
-    report("peak memory at 10,000 nodes, 1,000 slots", peak("scenario='geometric', nodes=10_000") / 1e9, "GB", 1)
+    report(
+        "peak memory at 10,000 nodes, 1,000 slots", peak("scenario='geometric', nodes=10_000") / 1e9, "GB", 1
+    )
     short, long = (peak(f"load=2, record_jobs=False, horizon={slots}") for slots in (100_000, 1_000_000))
     report("memory with record_jobs=False, 1,000,000 against 100,000", long / short, "times", 1.2)
 

@@ -79,7 +79,9 @@ def get_policy(name: str | os.PathLike[str]) -> Policy:
     """A learned built-in, `maxweight` or a training folder, as a `Policy` to call in your own loop."""
     policy = enter(name).policy
     if policy is None:
-        raise InputError(f"{name} runs inside the engine and takes no observations; pass its name to evaluate()")
+        raise InputError(
+            f"{name} runs inside the engine and takes no observations; pass its name to evaluate()"
+        )
     return policy
 
 
@@ -118,9 +120,13 @@ def describe_failure(error: BaseException) -> str:
     import sysconfig
     import traceback
 
-    ours = (*sysconfig.get_paths().values(), str(Path(__file__).parent), str(Path(_slots.__file__).parents[1]))
+    ours = (
+        *sysconfig.get_paths().values(),
+        str(Path(__file__).parent),
+        str(Path(_slots.__file__).parents[1]),
+    )
     libraries = tuple(path for path in ours if path != sys.prefix)
     frames = traceback.extract_tb(error.__traceback__)
     theirs = [frame for frame in frames if not frame.filename.startswith((*libraries, "<frozen"))]
-    place = f" ({theirs[-1].filename}, line {theirs[-1].lineno})" if theirs else ""
+    place = f" ({theirs[-1].filename}, line {theirs[-1].lineno}, in {theirs[-1].name})" if theirs else ""
     return f"{type(error).__name__}: {error}{place}"

@@ -134,4 +134,8 @@ def _parts(thing: Any) -> list[Any]:
         return [tensor.cpu().numpy() for tensor in thing.state_dict().values()]
     if hasattr(type(thing), "requires_grad"):  # a tensor
         return [thing.detach().cpu().numpy()]
-    return [type(thing).__name__, type(thing).__dict__.get("__call__"), *getattr(thing, "__dict__", {}).values()]
+    return [
+        type(thing).__name__,
+        type(thing).__dict__.get("__call__"),
+        *getattr(thing, "__dict__", {}).values(),
+    ]

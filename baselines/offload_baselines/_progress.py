@@ -11,7 +11,9 @@ _LOG_INTERVAL = 15.0  # seconds between lines, where there is no terminal to red
 
 
 @contextmanager
-def progress_bar(what: str, total: int, done: int, *, shown: bool | None) -> Iterator[Callable[[int, str], None]]:
+def progress_bar(
+    what: str, total: int, done: int, *, shown: bool | None
+) -> Iterator[Callable[[int, str], None]]:
     """Yields a function that advances the bar, and sets the note behind it unless that is empty."""
     console = Console(stderr=True)
     live = console.is_terminal or console.is_jupyter

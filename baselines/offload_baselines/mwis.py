@@ -11,7 +11,9 @@ from offload_env.engine._lgs import LocalGreedy
 __all__ = ["solve"]
 
 
-def solve(graph: nx.Graph, weights: ArrayLike, method: str = "lgs", *, folder: str | None = None) -> list[int]:
+def solve(
+    graph: nx.Graph, weights: ArrayLike, method: str = "lgs", *, folder: str | None = None
+) -> list[int]:
     """The sorted vertices of an independent set of a graph on 0..n-1, by `lgs`, `gcn_lgs` or `exact`.
 
     Only vertices of positive weight are chosen. `folder` names a training folder whose GCN replaces

@@ -70,7 +70,9 @@ def arrive_by_shortest_queue(world: World) -> None:
         computes_here = world.service[task.source, task.type].rate > 0
         for _ in range(task.due):
             here = world.queues[task.source, task.type].length if computes_here else math.inf
-            pick = int(uniform(bits(world.episode.choice_key, world.episode.born)) * (tied + (here == shortest)))
+            pick = int(
+                uniform(bits(world.episode.choice_key, world.episode.born)) * (tied + (here == shortest))
+            )
             if here < shortest or pick == tied:
                 _keep(world, index, 1)
             else:

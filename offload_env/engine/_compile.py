@@ -40,7 +40,8 @@ def entry(signature: str, **options: bool) -> Callable[[Callable[..., Any]], Cal
 
 
 @functools.cache
-def sources_digest(folder: Path) -> str:
+def sources_digest(folder: Path = Path(__file__).parent) -> str:
+    """Of the engine's files, and those of `folder`."""
     files = sorted([*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")])
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 

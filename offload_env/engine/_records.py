@@ -11,7 +11,9 @@ JOB_COLUMNS = ("task", "type", "born", "finished", "hops", "node")
 
 def metrics(world: World) -> dict[str, float]:
     """Of a whole episode. A mean over no jobs is NaN."""
-    jobs, finished, hops, job_slots = (int(world.episode[k]) for k in ("born", "finished", "hops", "job_slots"))
+    jobs, finished, hops, job_slots = (
+        int(world.episode[k]) for k in ("born", "finished", "hops", "job_slots")
+    )
     return {
         "jobs": jobs,
         "makespan": job_slots / jobs if jobs else math.nan,
@@ -41,7 +43,9 @@ def job_groups(world: World) -> dict[str, np.ndarray]:
     groups = {name: np.concatenate([log[name], waiting[name]]) for name in shared}
     is_done = log["finished"] < world.episode["computed"]
     for name in ("finished", "node"):
-        groups[name] = np.concatenate([np.where(is_done, log[name], NONE), np.full(len(waiting), NONE, np.int32)])
+        groups[name] = np.concatenate(
+            [np.where(is_done, log[name], NONE), np.full(len(waiting), NONE, np.int32)]
+        )
     groups["type"] = world.tasks["type"][groups["task"]]
     return groups
 

@@ -125,7 +125,7 @@ def add_links(world: World, ends: np.ndarray, nodes: int, interferers: tuple[np.
     """The tables that Schedule needs."""
     world.links = np.zeros(len(ends), _state.LINK)
     world.links["source"], world.links["target"] = ends.T
-    world.interferer_starts, world.interferers = interferers
+    world.interferer_starts, world.interferers = (np.require(part, requirements="W") for part in interferers)
     world.offers = np.zeros(len(ends), _state.OFFER)
     world.utility = np.zeros(len(ends))
     world.contenders = np.zeros(len(ends), np.uint32)
@@ -152,7 +152,9 @@ def _add_tasks(world: World, scenario: Scenario) -> None:
     world.tasks = tasks = np.zeros(len(given.rates), _state.TASK)
     tasks["source"], tasks["type"], tasks["rate"] = given.sources, given.types, given.rates
     tasks["start"], tasks["stop"] = given.starts, given.stops
-    tasks["chooser"] = network.clients.searchsorted(given.sources) * network.service_rates.shape[1] + given.types
+    tasks["chooser"] = (
+        network.clients.searchsorted(given.sources) * network.service_rates.shape[1] + given.types
+    )
     world.due_tasks = np.zeros(len(tasks), np.uint32)
     world.task_traces = _stack_traces(tasks, given.traces, scenario.horizon)
 
@@ -192,6 +194,8 @@ def add_routes(world: World, computing: np.ndarray, sending: np.ndarray) -> None
     running = (shares[order] / np.bincount(places, shares[order])[places]).cumsum()
     starts = places.searchsorted(np.arange(computing.size))
     routes["threshold"] = running - np.append(0, running)[starts[places]]
-    routes["threshold"][np.append(places[1:] != places[:-1], True)] = np.inf  # rounding must not skip the last
+    routes["threshold"][np.append(places[1:] != places[:-1], True)] = (
+        np.inf
+    )  # rounding must not skip the last
     world.routes, world.route_starts = routes, starts.reshape(computing.shape)
     world.link_queues = np.zeros((len(senders), 2), _state.QUEUE)

@@ -61,5 +61,7 @@ def bad_value(action: np.ndarray, choices: int) -> InputError:
     wrong = ~np.isin(action, np.arange(choices)) if choices else np.isnan(action)
     place = np.argwhere(wrong)[0]
     value = action[tuple(place)]
-    cause = "is NaN" if np.isnan(value) else f"is {value:g}, out of the range of whole numbers 0 to {choices - 1}"
+    cause = (
+        "is NaN" if np.isnan(value) else f"is {value:g}, out of the range of whole numbers 0 to {choices - 1}"
+    )
     return InputError(f"action{place.tolist()} {cause}")

@@ -35,9 +35,14 @@ def seat_agents(network: Network, control: str) -> Seats:
         names, own = [f"link_{link}" for link in range(len(network.links))], network.links
     else:
         hosts = network.clients if control == "offload" else np.arange(len(network.ids))
-        names, own = [f"{'client' if control == 'offload' else 'node'}_{node}" for node in hosts], hosts[:, None]
+        names, own = (
+            [f"{'client' if control == 'offload' else 'node'}_{node}" for node in hosts],
+            hosts[:, None],
+        )
     places = own.shape[1] * max(map(len, around))
-    require_memory(4000.0 * len(own) * (1 + places / 20), "the agents' views", "use the single-agent environment")
+    require_memory(
+        4000.0 * len(own) * (1 + places / 20), "the agents' views", "use the single-agent environment"
+    )
 
     seen = np.full((len(own), max(places, 1), 3), _ABSENT)
     for agent, mine in enumerate(own.tolist()):
@@ -67,7 +72,9 @@ def local_views(obs: Observation, seats: Seats) -> Observation:
         return views
     views |= {name: obs[name][seats.own[:, 0]] for name in ("transit", "distance")}
     for name in _NODE_FIELDS:
-        at_servers = obs[name][obs["servers"]] * views["distance"].any(axis=0)[:, None]  # 0 if there is none
+        at_servers = (
+            obs[name][obs["servers"]] * (views["distance"].max(axis=0) > 0)[:, None]
+        )  # 0 if there is none
         views[f"server_{name}"] = np.repeat(at_servers[None], len(seats.own), axis=0)
     return views
 

@@ -18,12 +18,16 @@ from offload_env.envs._single import METADATA, EdgeOffloadEnv, Observation
 class EdgeOffloadParallelEnv(ParallelEnv):
     metadata = METADATA | {"name": "edge_offload_v0", "is_parallelizable": True}
 
-    def __init__(self, scenario: Any, control: str, reward: str, flatten: bool, arguments: dict[str, Any]) -> None:
+    def __init__(
+        self, scenario: Any, control: str, reward: str, flatten: bool, arguments: dict[str, Any]
+    ) -> None:
         one_of("multi-agent control", control, ["schedule", "bias", "offload"])
         self._local_reward = one_of("reward", reward, ["global", "local"]) == "local"
         self._flatten = flag("flatten", flatten)
         if arguments.get("resample_network"):
-            raise InputError("resample_network would change the agents; make one parallel_env per network_seed")
+            raise InputError(
+                "resample_network would change the agents; make one parallel_env per network_seed"
+            )
         self._env = EdgeOffloadEnv(scenario, control, **arguments)
         self.render_mode = self._env.render_mode
         simulator = self._env._simulator
@@ -97,16 +101,20 @@ class EdgeOffloadParallelEnv(ParallelEnv):
         return joint
 
     def _local_rewards(self, by_node: np.ndarray) -> np.ndarray:
-        """They sum to the global reward. Servers and relays own no `offload` agent, so all clients share theirs."""
+        """They sum to the global reward: the cost of nodes that no agent owns is shared by all."""
         own = (by_node / self._owners)[self._seats.own].sum(axis=1)
         return own + by_node[self._unowned].sum() / len(own)
 
     def _views(self, obs: Observation) -> dict[str, Any]:
         views, agents = local_views(obs, self._seats), self.possible_agents
         if self._flatten:
-            columns = [values.reshape(len(agents), -1) for _, values in sorted(scale_observation(views).items())]
+            columns = [
+                values.reshape(len(agents), -1) for _, values in sorted(scale_observation(views).items())
+            ]
             return dict(zip(agents, np.concatenate(columns, axis=1), strict=True))
-        return {agent: {name: values[row] for name, values in views.items()} for row, agent in enumerate(agents)}
+        return {
+            agent: {name: values[row] for name, values in views.items()} for row, agent in enumerate(agents)
+        }
 
     def state(self) -> np.ndarray:
         """The single agent's observation, scaled and flat, for a central critic."""

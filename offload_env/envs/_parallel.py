@@ -11,7 +11,12 @@ if TYPE_CHECKING:
 
 
 def parallel_env(
-    scenario: Any = "paper", control: str = "schedule", *, reward: str = "global", flatten: bool = False, **arguments: Any
+    scenario: Any = "paper",
+    control: str = "schedule",
+    *,
+    reward: str = "global",
+    flatten: bool = False,
+    **arguments: Any,
 ) -> ParallelEnv:
     """The PettingZoo environment: an agent per link (`schedule`), node (`bias`) or client (`offload`).
 

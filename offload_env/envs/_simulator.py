@@ -18,7 +18,12 @@ from offload_env.engine._drivers import repeat
 from offload_env.engine._slots import NEEDS_ROOM
 from offload_env.engine._state import OUTPUTS, World
 from offload_env.envs._controls import CONTROLS, choice_count
-from offload_env.envs._observations import fixed_values, observation_fields, observation_space, offload_choices
+from offload_env.envs._observations import (
+    fixed_values,
+    observation_fields,
+    observation_space,
+    offload_choices,
+)
 from offload_env.envs._settings import Settings
 from offload_env.scenario._scenario import Scenario
 from offload_env.scenario._seeds import FIRST_TRAINING_NETWORK
@@ -130,7 +135,9 @@ class Simulator:
             raise InputError("the reset option network_seed needs pad=True, since networks differ in size")
         return whole("network_seed", options["network_seed"])
 
-    def reset(self, index: int, seed: int | None, rng: np.random.Generator, network: int | None) -> dict[str, int]:
+    def reset(
+        self, index: int, seed: int | None, rng: np.random.Generator, network: int | None
+    ) -> dict[str, int]:
         """Starts a lane's next episode, and returns the seeds that give it."""
         lane = self.lanes[index]
         settings, control = lane.settings, CONTROLS[lane.settings.control]
@@ -158,7 +165,9 @@ class Simulator:
 
     def action_masks(self, index: int) -> np.ndarray:
         if not CONTROLS[self.settings.control].separated:
-            raise InputError(f"action_masks() belongs to the control 'offload', not {self.settings.control!r}")
+            raise InputError(
+                f"action_masks() belongs to the control 'offload', not {self.settings.control!r}"
+            )
         lane = self.lanes[index]
         scenario = lane.scenario or lane.settings.source.scenario(lane.network_seed, 0)
         return offload_choices(scenario, self.sizes).ravel()

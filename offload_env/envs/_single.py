@@ -12,7 +12,7 @@ from offload_env._errors import whole
 from offload_env.engine import _records
 from offload_env.engine._drivers import BAD_ACTION, step_if_valid
 from offload_env.engine._setup import make_room
-from offload_env.engine._slots import OVER
+from offload_env.engine._slots import NEEDS_ROOM, OVER
 from offload_env.envs._controls import CONTROLS, as_action, bad_value
 from offload_env.envs._settings import RENDER_MODES, Settings
 from offload_env.envs._simulator import Simulator
@@ -26,7 +26,7 @@ Observation = dict[str, np.ndarray]
 METADATA = {"render_modes": RENDER_MODES, "render_fps": FRAMES_PER_SECOND}
 
 
-class EdgeOffloadEnv(gym.Env[Observation, np.ndarray]):
+class EdgeOffloadEnv(gym.Env[Any, np.ndarray]):
     """Computation offloading in a wireless multi-hop network.
 
     ## Description
@@ -98,18 +98,17 @@ class EdgeOffloadEnv(gym.Env[Observation, np.ndarray]):
         advance, call, staged, layout = self._shortcuts or self._take_shortcuts()
         simulator = self._simulator
         staged[...] = as_action(action, staged.shape)
+        self._running = False  # if Python is interrupted here, the pools may lack room for another slot
         status = advance(*call)
+        if status == NEEDS_ROOM:
+            make_room(simulator.lanes[0].world)
+        self._running = status != OVER
         if status == BAD_ACTION:
             raise bad_value(staged, simulator.choices)
         outputs = np.ndarray((), layout, simulator.buffer.copy())
         info = {"jobs_in_system": outputs["jobs_in_system"].item(), "node_rewards": outputs["node_rewards"]}
-        if status:
-            self._running = False
-            if status == OVER:
-                info["metrics"] = _records.metrics(simulator.lanes[0].world)
-            else:
-                make_room(simulator.lanes[0].world)
-                self._running = True
+        if status == OVER:
+            info["metrics"] = _records.metrics(simulator.lanes[0].world)
         if self.render_mode == "human":
             self.render()
         observation = {key: outputs[key] for key in simulator.keys}

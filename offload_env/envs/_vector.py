@@ -101,7 +101,9 @@ class EdgeOffloadVectorEnv(VectorEnv):
             self.render()
         return {key: outputs[key] for key in simulator.keys}, outputs
 
-    def step(self, actions: np.ndarray) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+    def step(
+        self, actions: np.ndarray
+    ) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         simulator, stepped = self._simulator, self._running.copy()
         everyone = stepped.all()
         if not everyone:
@@ -114,16 +116,18 @@ class EdgeOffloadVectorEnv(VectorEnv):
         if not all_valid()(simulator.actions.reshape(-1), simulator.choices):
             raise bad_value(simulator.actions, simulator.choices)
 
-        statuses = self._assembled_crew().run(stepped)
+        crew = self._assembled_crew()
+        self._running[:] = False  # if Python is interrupted here, the pools may lack room for another slot
+        statuses = crew.run(stepped)
         truncated = statuses == OVER
         if everyone and not statuses.any():
+            self._running[:] = True
             observation, outputs = self._observe()
             return observation, outputs["reward"], np.zeros_like(stepped), truncated, _infos(outputs, stepped)
 
-        self._running[statuses != 0] = False
         for index in np.flatnonzero(statuses == NEEDS_ROOM):
             make_room(simulator.lanes[index].world)
-            self._running[index] = True
+        self._running = stepped & ~truncated
         self._over |= truncated
         observation, rewards, infos = self._turn_episodes(stepped, truncated)
         return observation, rewards, np.zeros_like(stepped), truncated, infos
@@ -205,7 +209,9 @@ def _one_each(name: str, values: Any, count: int) -> list[Any]:
 
 def _lane_settings(count: int, arguments: dict[str, Any]) -> list[Settings]:
     """One for each lane, or one for all."""
-    lists = {name: _one_each(name, arguments[name], count) for name in _PER_LANE if _is_list(arguments.get(name))}
+    lists = {
+        name: _one_each(name, arguments[name], count) for name in _PER_LANE if _is_list(arguments.get(name))
+    }
     if not lists:
         return [Settings.parse(arguments)]
     shared = arguments | {"scenario": resolve(arguments.get("scenario", "paper"))}

@@ -25,8 +25,12 @@ def as_text(scenario: Scenario, snapshot: Snapshot) -> str:
     for node in fullest:
         lines.append(
             f"{printable(network.ids[node]):<16} {ROLES[network.roles[node]]:<7}"
-            f"{network.service_rates[node].max():9.1f}{snapshot.in_transit[node]:9d}  {snapshot.backlog[node].tolist()}"
+            f"{network.service_rates[node].max():9.1f}{snapshot.in_transit[node]:9d}  "
+            f"{snapshot.backlog[node].tolist()}"
         )
     arrows = [printable(f"{network.ids[a]} -> {network.ids[b]}") for _, a, b in snapshot.active[: 2 * _ROWS]]
-    lines.append(f"{len(snapshot.active)} active links: " + ", ".join(arrows + ["..."] * (len(snapshot.active) > len(arrows))))
+    lines.append(
+        f"{len(snapshot.active)} active links: "
+        + ", ".join(arrows + ["..."] * (len(snapshot.active) > len(arrows)))
+    )
     return "\n".join(lines) + "\n"

@@ -31,7 +31,9 @@ def _rings(network: Network) -> np.ndarray:
     core = inner_degree == inner_degree.max()
     if core.sum() > max(1, np.count_nonzero(~is_client) / 4):
         core = np.arange(count) == inner_degree.argmax()
-    _, parents, _ = dijkstra(links, indices=np.flatnonzero(core), unweighted=True, min_only=True, return_predecessors=True)
+    _, parents, _ = dijkstra(
+        links, indices=np.flatnonzero(core), unweighted=True, min_only=True, return_predecessors=True
+    )
     parents = np.where(core, count, parents)  # one root above the cores
     tree = adjacency(np.column_stack([np.arange(count), parents]).astype(np.int32), count + 1)
     order = breadth_first_order(tree, count, return_predecessors=False)[1:]
@@ -58,12 +60,17 @@ def _by_hop_distance(network: Network) -> np.ndarray:
     count = len(network.ids)
     links = adjacency(network.links, count)
     # Pivot MDS (Brandes and Pich, 2007) is quick at any size.
-    squares = dijkstra(links, indices=np.linspace(0, count - 1, min(count, _PIVOTS), dtype=int), unweighted=True).T ** 2
+    squares = (
+        dijkstra(links, indices=np.linspace(0, count - 1, min(count, _PIVOTS), dtype=int), unweighted=True).T
+        ** 2
+    )
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
     axes, sizes, _ = np.linalg.svd(centred, full_matrices=False)
     start = axes[:, :2] * np.sqrt(sizes[:2])
     start += np.random.RandomState(0).normal(0, 0.01 * np.ptp(start), start.shape)  # parts leaves of one hub
     if count > _LARGEST_FOR_STRESS:
         return start
-    placed = nx.kamada_kawai_layout(nx.from_scipy_sparse_array(links), pos=dict(enumerate(start)), weight=None)
+    placed = nx.kamada_kawai_layout(
+        nx.from_scipy_sparse_array(links), pos=dict(enumerate(start)), weight=None
+    )
     return np.array([placed[node] for node in range(count)])

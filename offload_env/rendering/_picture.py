@@ -17,7 +17,12 @@ from offload_env.scenario._parts import ROLES, Network
 
 _INCHES, _DPI = (8.0, 6.08), 100  # 800 by 608 pixels: video codecs want multiples of 16
 _MARKERS = {"client": ("o", "#FFFFFF"), "server": ("s", "#A0A0A0"), "relay": ("^", "#DDDDDD")}
-_TYPE_COLOURS = (_palette.BLUE, _palette.ORANGE, _palette.GREEN, _palette.SKY)  # the last takes all further types
+_TYPE_COLOURS = (
+    _palette.BLUE,
+    _palette.ORANGE,
+    _palette.GREEN,
+    _palette.SKY,
+)  # the last takes all further types
 _TRANSIT_COLOUR, _ACTIVE_COLOUR = _palette.PURPLE, _palette.BLACK
 _BAR_PER_DOUBLING = 0.022
 
@@ -32,7 +37,9 @@ class Picture:
         self._canvas = FigureCanvasAgg(figure)
         self._map = figure.add_axes((0, 0, 0.76, 1), xlim=(-1.12, 1.12), ylim=(-1.06, 1.18))
         self._map.set_axis_off()
-        self._chart = figure.add_axes((0.78, 0.07, 0.2, 0.2), xlim=(0, 1), ylim=(0, 1.25), xticks=[], yticks=[])
+        self._chart = figure.add_axes(
+            (0.78, 0.07, 0.2, 0.2), xlim=(0, 1), ylim=(0, 1.25), xticks=[], yticks=[]
+        )
         self._chart.set_title("jobs in the system", fontsize=9)
         figure.text(0.775, 0.96, printable(title)[:22], weight="bold", fontsize=10, parse_math=False)
         self._draw_network()
@@ -52,13 +59,24 @@ class Picture:
 
     def _draw_network(self) -> None:
         network = self.network
-        self._map.add_collection(LineCollection(list(self._positions[network.links]), colors="#C8C8C8", linewidths=0.7))
+        self._map.add_collection(
+            LineCollection(list(self._positions[network.links]), colors="#C8C8C8", linewidths=0.7)
+        )
         capacity = network.service_rates.max(axis=1)
         areas = self._zoom**2 * (25 + 300 * capacity / max(capacity.max(), 6 * np.median(capacity)))
         for role, name in enumerate(ROLES):
             marker, colour = _MARKERS[name]
             points, sizes = self._positions[network.roles == role], areas[network.roles == role]
-            self._map.scatter(*points.T, sizes, colour, marker=marker, edgecolors="#505050", linewidths=0.6, zorder=2)
+            self._map.scatter(
+                points[:, 0],
+                points[:, 1],
+                sizes,
+                colour,
+                marker=marker,
+                edgecolors="#505050",
+                linewidths=0.6,
+                zorder=2,
+            )
 
     def _draw_legend(self, figure: Figure) -> None:
         types = self.network.service_rates.shape[1]
@@ -74,7 +92,9 @@ class Picture:
             entries[f"backlog, type {kind}{more}"] = Patch(color=colour)
         entries["backlog in transit"] = Patch(color=_TRANSIT_COLOUR)
         entries["bar: log of backlog"] = Line2D([], [], ls="")
-        figure.legend(entries.values(), entries, loc="upper left", bbox_to_anchor=(0.76, 0.9), fontsize=9, frameon=False)
+        figure.legend(
+            entries.values(), entries, loc="upper left", bbox_to_anchor=(0.76, 0.9), fontsize=9, frameon=False
+        )
 
     def frame(self, snapshot: Snapshot) -> np.ndarray:
         """(height, width, 3) bytes."""
@@ -86,7 +106,15 @@ class Picture:
         self._peak.set_text(f"now {history[-1]:,}, peak {peak:,}" if len(history) else "")
         self._span.set_text(f"slots {snapshot.slot - len(history)} to {snapshot.slot}")
         self._canvas.restore_region(self._background)
-        for artist in (self._shafts, self._heads, self._bars, self._curve, self._clock, self._peak, self._span):
+        for artist in (
+            self._shafts,
+            self._heads,
+            self._bars,
+            self._curve,
+            self._clock,
+            self._peak,
+            self._span,
+        ):
             self._canvas.figure.draw_artist(artist)
         return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
 
@@ -106,7 +134,9 @@ class Picture:
         node, column = np.nonzero(jobs)
         width = 0.016 * max(0.4, min(1.3, self._zoom))
         height = _BAR_PER_DOUBLING * min(1, self._zoom) * np.log2(1 + jobs[node, column])
-        corner = self._positions[node] + np.column_stack([(column - shown / 2) * width, np.full(len(node), width)])
+        corner = self._positions[node] + np.column_stack(
+            [(column - shown / 2) * width, np.full(len(node), width)]
+        )
         extent = np.column_stack([np.full(len(node), width), height])
         self._bars.set_verts(list(corner[:, None] + extent[:, None] * [[0, 0], [1, 0], [1, 1], [0, 1]]))
         self._bars.set_facecolor([self._colours[each] for each in column])

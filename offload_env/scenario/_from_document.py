@@ -15,15 +15,17 @@ from offload_env.scenario._text import as_name
 
 def from_document(raw: Any) -> Scenario:
     document = validate(raw)
-    names = _Names(document["nodes"], document["links"])
+    names = _Names(document["nodes"], document.get("links", []))
     network = _network(document, names)
     horizon = document["horizon"]
     return Scenario(
         horizon,
         network,
-        _channels(document["links"], horizon),
+        _channels(document.get("links", []), horizon),
         _tasks(document["tasks"], horizon, network, names),
-        tuple(_outage(entry, f"outages[{at}]", names) for at, entry in enumerate(document.get("outages", []))),
+        tuple(
+            _outage(entry, f"outages[{at}]", names) for at, entry in enumerate(document.get("outages", []))
+        ),
     )
 
 
@@ -126,19 +128,23 @@ def _traces(entries: list[LinkEntry] | list[TaskEntry], part: str, horizon: int)
 def _channels(links: list[LinkEntry], horizon: int) -> Channels:
     rates = np.array([link["rate"] for link in links], float)
     if not rates.all():
-        raise InputError(f"links[{rates.argmin()}].rate: must be above 0; remove the link, or give it an outage")
+        raise InputError(
+            f"links[{rates.argmin()}].rate: must be above 0; remove the link, or give it an outage"
+        )
     stds = np.array([link.get("std", 0.0) for link in links], float)
     return Channels(rates, stds, _traces(links, "links", horizon))
 
 
 def _tasks(tasks: list[TaskEntry], horizon: int, network: Network, names: _Names) -> Tasks:
     traces = _traces(tasks, "tasks", horizon)
-    computable = network.service_rates.any(axis=0)
+    computable = network.service_rates.max(axis=0) > 0
     for at, task in enumerate(tasks):
         place, kind = f"tasks[{at}]", task["type"]
         role = network.roles[names.node(task["source"], f"{place}.source")]
         if role != CLIENT:
-            raise InputError(f"{place}.source: {task['source']!r} is a {ROLES[role]}; only clients create jobs")
+            raise InputError(
+                f"{place}.source: {task['source']!r} is a {ROLES[role]}; only clients create jobs"
+            )
         if kind >= len(computable) or not computable[kind]:
             raise InputError(f"{place}.type: no node can compute type {kind}; see the nodes' service_rates")
         if at not in traces and "rate" not in task:

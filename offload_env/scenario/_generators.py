@@ -82,7 +82,7 @@ def spanning_tree(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def base_rates(rng: RandomState, roles: np.ndarray) -> np.ndarray:
     base = np.zeros(len(roles))
     # Pareto with shape 2 and minimum 8, through sqrt, which rounds alike on every machine.
-    base[roles == SERVER] = 8 / np.sqrt(1 - rng.rand(np.count_nonzero(roles == SERVER)))
+    base[roles == SERVER] = 8 / np.sqrt(1 - rng.rand(int(np.count_nonzero(roles == SERVER))))
     base[roles == CLIENT] = rng.uniform(8, 12, np.count_nonzero(roles == CLIENT))
     return base
 

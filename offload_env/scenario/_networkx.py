@@ -31,7 +31,9 @@ def from_networkx(graph: nx.Graph, **options: Any) -> Scenario:
         raise InputError(f"expected a networkx graph, not a {type(graph).__name__}")
     if "tasks" in graph.graph:
         if options:
-            raise InputError("this graph is a whole scenario; delete graph.graph['tasks'] to build a new one on it")
+            raise InputError(
+                "this graph is a whole scenario; delete graph.graph['tasks'] to build a new one on it"
+            )
         return _whole_scenario(graph)
     topology, report = Topology("networkx graph", lists_links=graph.number_of_edges() > 0), ImportReport()
     for node, attributes in graph.nodes(data=True):
@@ -51,15 +53,24 @@ def _whole_scenario(graph: nx.Graph) -> Scenario:
     renumbered = renumbered or {index: index for index in range(len(edges))}
     document = {"version": 1} | {key: graph.graph[key] for key in _GRAPH_KEYS if key in graph.graph}
     document["nodes"] = [
-        {"id": str(node)} | {key: data.get(key) for key in _NODE_KEYS} for node, data in graph.nodes(data=True)
+        {"id": str(node)} | {key: data.get(key) for key in _NODE_KEYS}
+        for node, data in graph.nodes(data=True)
     ]
     document["links"] = [
-        dict(zip(("target", "source") if data.get("first_end") == b else ("source", "target"), map(str, (a, b)), strict=True))
+        dict(
+            zip(
+                ("target", "source") if data.get("first_end") == b else ("source", "target"),
+                map(str, (a, b)),
+                strict=True,
+            )
+        )
         | {key: data.get(key) for key in _LINK_KEYS}
         for a, b, data in edges
     ]
     document["conflicts"] = [
-        [renumbered[a], renumbered[b]] for a, b in graph.graph.get("conflicts", []) if a in renumbered and b in renumbered
+        [renumbered[a], renumbered[b]]
+        for a, b in graph.graph.get("conflicts", [])
+        if a in renumbered and b in renumbered
     ]
     outages = graph.graph.get("outages", [])
     document["outages"] = [

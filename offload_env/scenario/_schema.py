@@ -107,7 +107,7 @@ class Document(TypedDict):
     version: _Index
     horizon: Annotated[_Index, Field(ge=1, le=limits.MAX_HORIZON)]
     nodes: _List[_Tidy[NodeEntry]]
-    links: _List[_Tidy[LinkEntry]]
+    links: NotRequired[_List[_Tidy[LinkEntry]]]
     conflicts: NotRequired[_List[tuple[_Index, _Index]]]
     tasks: _List[_Tidy[TaskEntry]]
     outages: NotRequired[_List[_Tidy[OutageEntry]]]
@@ -121,7 +121,9 @@ _ADAPTER = TypeAdapter(Document)
 
 def validate(document: Any) -> Document:
     if not isinstance(document, Mapping):
-        raise InputError(f"a scenario is a mapping with version, nodes, links and tasks, not {shown(document)}")
+        raise InputError(
+            f"a scenario is a mapping with version, nodes, links and tasks, not {shown(document)}"
+        )
     document = _tidy(document)
     if "version" not in document:
         near = [key for key in document if "version" in suggestion(key, ["version"]).split("'")]
@@ -139,7 +141,9 @@ def validate(document: Any) -> Document:
         return _ADAPTER.validate_python(document)
     except ValidationError as error:
         # A misspelt key also shows as a missing one, and the misspelling is the cause.
-        raise InputError(_explain(min(error.errors(), key=lambda e: e["type"] != "extra_forbidden"))) from None
+        raise InputError(
+            _explain(min(error.errors(), key=lambda e: e["type"] != "extra_forbidden"))
+        ) from None
 
 
 def _explain(error: Any) -> str:
@@ -150,7 +154,9 @@ def _explain(error: Any) -> str:
             hint = "write numbers with a decimal point, not a comma"
         return f"{_place(parents)}: unknown key {shown(last)}; {hint}"
     if error["type"] == "missing":
-        return f"{_place(parents)}: " + (f"the key {last!r} is missing" if last in _ALL_KEYS else "needs a pair")
+        return f"{_place(parents)}: " + (
+            f"the key {last!r} is missing" if last in _ALL_KEYS else "needs a pair"
+        )
     if error["type"] == "value_error":
         return f"{_place(error['loc'])}: {error['ctx']['error']}"
     return f"{_place(error['loc'])}: {error['msg'].replace('Input ', '')}, not {shown(error['input'])}"

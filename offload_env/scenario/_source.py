@@ -54,7 +54,10 @@ class Source:
         self._server_speed = amount("server_speed", server_speed)
         # What rebuilds this source at another load, or in another process.
         self.arguments: dict[str, Any] = {"scenario": origin, "horizon": self.horizon}
-        self.arguments |= {"server_speed": self._server_speed, "nodes": None if nodes is None else self._nodes}
+        self.arguments |= {
+            "server_speed": self._server_speed,
+            "nodes": None if nodes is None else self._nodes,
+        }
         self._latest: tuple[int, Network] | None = None
         if isinstance(origin, Scenario):
             cut = with_horizon(origin, self.horizon)

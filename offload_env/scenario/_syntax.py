@@ -55,6 +55,8 @@ def parse_yaml(text: str) -> Any:
     """
     stack = [_Collection(None, 0)]
     anchors: dict[str, tuple[Any, int]] = {}
+    value: Any
+    event: Any
     values, allowance = 0, len(text) + _ALIAS_ALLOWANCE
     try:
         for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):

@@ -67,7 +67,9 @@ def _read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
-            data = b"" if size > MAX_FILE_BYTES else file.read(size or MAX_FILE_BYTES + 1)  # a pipe has no size
+            data = (
+                b"" if size > MAX_FILE_BYTES else file.read(size or MAX_FILE_BYTES + 1)
+            )  # a pipe has no size
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror or error}") from None
     if max(size, len(data)) > MAX_FILE_BYTES:

@@ -35,7 +35,9 @@ def render(
     last = min(whole("slots", slots, 1), source.horizon)
     shown = [last] if suffix == ".png" else list(range(last, 0, -whole("every", every, 1)))[::-1]
     if suffix == ".gif":
-        require_memory(len(shown) * len(policies) * _GIF_FRAME_BYTES, "this GIF", "write MP4, or raise --every")
+        require_memory(
+            len(shown) * len(policies) * _GIF_FRAME_BYTES, "this GIF", "write MP4, or raise --every"
+        )
     films = [_film(enter(policy), source, seeds, shown) for policy in policies]
     with progress_bar("frames", len(shown), 0, shown=None) as advance, replacing(out) as scratch:
 
@@ -71,7 +73,9 @@ def _film(entrant: Entrant, source: Source, seeds: tuple[int, int], slots: list[
                     policy._on_reset(*seeds)
                 observation = env.step(policy(observation))[0]
             except Exception as error:
-                raise InputError(f"policy {entrant.name!r} failed at slot {now}: {describe_failure(error)}") from error
+                raise InputError(
+                    f"policy {entrant.name!r} failed at slot {now}: {describe_failure(error)}"
+                ) from error
         yield viewer.render(scenario, world)
 
 

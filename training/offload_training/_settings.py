@@ -14,9 +14,9 @@ class _Defaults(NamedTuple):
 
 
 _ALGORITHMS = {
-    "ppo": _Defaults(steps=512_000, envs=64, learning_rate=5e-4),
+    "ppo": _Defaults(steps=512_000, envs=64, learning_rate=1e-3),
     "gcn": _Defaults(steps=5_000_000, envs=64, learning_rate=0.03),
-    "gcn-mwis": _Defaults(steps=60_000, envs=8, learning_rate=2e-3),
+    "gcn-mwis": _Defaults(steps=240_000, envs=8, learning_rate=1.5e-3),
 }
 TWINS = 4  # environments come in groups that meet the same jobs and channels
 

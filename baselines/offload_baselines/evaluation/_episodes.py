@@ -40,7 +40,7 @@ class _Game:
 
     def __init__(self, unit: Unit, setting: dict[str, Any], per_task: bool) -> None:
         self.unit, self.per_task = unit, per_task
-        self.setting = setting | {"load": unit.load}
+        self.setting: dict[str, Any] = setting | {"load": unit.load}
         self.playing, self.slot = unit.instances, 0
 
     def by_rule(self) -> Iterator[Row]:
@@ -74,12 +74,15 @@ class _Game:
     def side_by_side(self, policy: Policy) -> Iterator[Row]:
         count, arguments = len(self.playing), self._arguments(policy)
         envs: VectorEnv
+        owners: list[Any]
         if policy._wrapper:
             makers = [functools.partial(make_env, policy, arguments)] * count
             envs = SyncVectorEnv(makers, autoreset_mode=AutoresetMode.DISABLED)
             owners = [env.unwrapped for env in envs.envs]
         else:
-            envs = EdgeOffloadVectorEnv(count, autoreset_mode=AutoresetMode.DISABLED, num_threads=1, **arguments)
+            envs = EdgeOffloadVectorEnv(
+                count, autoreset_mode=AutoresetMode.DISABLED, num_threads=1, **arguments
+            )
             owners = [envs]
         observations, _ = envs.reset(seed=list(self.playing))
         act = policy._act.bound_to(envs) if hasattr(policy._act, "bound_to") else policy._act
@@ -139,7 +142,12 @@ def play(unit: Unit, policy: Policy | None, setting: dict[str, Any], per_task: b
     try:
         with one_torch_thread():
             for instance, row in zip(unit.instances, episodes, strict=True):
-                keys = {"policy": unit.policy, "load": unit.load, "network": unit.network, "instance": instance}
+                keys = {
+                    "policy": unit.policy,
+                    "load": unit.load,
+                    "network": unit.network,
+                    "instance": instance,
+                }
                 rows.append(keys | row)
     except (Exception, SystemExit) as error:
         cause = str(error) if isinstance(error, InputError) else describe_failure(error)

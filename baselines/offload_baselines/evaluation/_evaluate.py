@@ -76,7 +76,14 @@ def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
 
 class Sweep:
     def __init__(
-        self, policies: Any, source: Source, loads: Any, networks: Any, instances: Any, *, per_task: bool = False
+        self,
+        policies: Any,
+        source: Source,
+        loads: Any,
+        networks: Any,
+        instances: Any,
+        *,
+        per_task: bool = False,
     ) -> None:
         self.source = source
         usual_networks = 10 if source.is_preset else 1
@@ -100,7 +107,9 @@ class Sweep:
 
     def _units(self) -> list[Unit]:
         settings, seeds = self.settings, self.settings["instances"]
-        batches = [tuple(seeds[at : at + _INSTANCES_PER_UNIT]) for at in range(0, len(seeds), _INSTANCES_PER_UNIT)]
+        batches = [
+            tuple(seeds[at : at + _INSTANCES_PER_UNIT]) for at in range(0, len(seeds), _INSTANCES_PER_UNIT)
+        ]
         grid = itertools.product(settings["loads"], settings["networks"], batches, settings["policies"])
         return [Unit(policy, load, network, batch) for load, network, batch, policy in grid]
 

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from offload_env.rendering._ansi import printable
 from offload_env._atomic import replacing
+from offload_env.rendering._ansi import printable
 from offload_env.rendering._palette import SERIES
 
 LABELS = {"makespan": "makespan (slots)", "hops": "hops", "delivery_ratio": "delivery ratio"}
@@ -44,7 +44,9 @@ def save_figure(figure: Figure, path: Path) -> None:
 def against_load(summary: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(10, 7), layout="constrained")
     labels = LABELS | {"ratio": f"makespan ratio to {printable(summary['reference'].iloc[0])}"}
-    panels = dict(zip(["makespan", "ratio", "hops", "delivery_ratio"], figure.subplots(2, 2).flat, strict=True))
+    panels = dict(
+        zip(["makespan", "ratio", "hops", "delivery_ratio"], figure.subplots(2, 2).flat, strict=True)
+    )
     handles = {}
     for index, (policy, rows) in enumerate(summary.groupby("policy", sort=False)):
         style = line_style(index)

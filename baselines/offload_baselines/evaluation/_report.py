@@ -10,7 +10,9 @@ from offload_baselines.evaluation._tables import latex, write_csv
 from offload_env._atomic import write_text
 
 
-def write_report(table: pd.DataFrame, folder: str | os.PathLike[str], reference: str | None = None) -> pd.DataFrame:
+def write_report(
+    table: pd.DataFrame, folder: str | os.PathLike[str], reference: str | None = None
+) -> pd.DataFrame:
     """Writes episodes.csv, summary.csv, summary.tex and against_load.png and .pdf. Returns the summary."""
     from offload_baselines.evaluation._plots import against_load, save_figure  # workers need no matplotlib
 

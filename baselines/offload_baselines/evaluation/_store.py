@@ -19,6 +19,7 @@ from offload_env.scenario._text import naming, read_text
 
 RECORD, JOURNAL, SCENARIO = "run.json", "progress.jsonl", "scenario.json"
 _FORMAT, _VERSION = "edge-offload-sweep", 1
+_CODE = "policy_fingerprints"
 _PACKAGES = ("edge-offload", "gymnasium", "numba", "numpy", "scipy", "rustworkx", "torch", "torch-geometric")
 
 
@@ -80,13 +81,19 @@ def exclusive(folder: Path) -> Iterator[None]:
 def begin(folder: Path, settings: dict[str, Any], specs: list[str | None]) -> list[Row]:
     """Starts the folder's sweep, or returns what an earlier start of the same sweep finished."""
     if (folder / RECORD).exists():
-        require_same(folder, read_record(folder / RECORD)["settings"], settings)
-        return read_journal(folder, repair=True)
-    if (folder / JOURNAL).exists():
+        stored, rows = read_record(folder / RECORD)["settings"], read_journal(folder, repair=True)
+        require_same(folder, stored, {key: value for key, value in settings.items() if key != _CODE})
+        played = {row["policy"] for row in rows}
+        for name, before, now in zip(settings["policies"], stored[_CODE], settings[_CODE], strict=True):
+            if before != now and name in played:  # one that failed at once may be mended
+                require_same(folder, {f"policy {name}": before}, {f"policy {name}": now})
+        if stored[_CODE] == settings[_CODE]:
+            return rows
+    elif (folder / JOURNAL).exists():
         raise InputError(f"{folder} has a {JOURNAL} without its {RECORD}; choose another folder")
     record = {"format": _FORMAT, "version": _VERSION, "settings": settings, "policy_specs": specs}
     write_text(folder / RECORD, json.dumps(record | {"versions": versions()}, indent=1) + "\n")
-    return []
+    return read_journal(folder)
 
 
 def append(folder: Path, rows: list[Row]) -> None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from offload_baselines.evaluation._measures import KEYS, METRICS
 from offload_env._errors import InputError, one_of
@@ -73,6 +73,6 @@ def interval(values: np.ndarray, networks: np.ndarray) -> tuple[float, float]:
     draws = np.random.RandomState(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
     means = (draws * sums).sum(axis=1) / (draws * sizes).sum(axis=1)
     tail = (1 + _CONFIDENCE) / 2
-    stretch = math.sqrt(count / (count - 1)) * stats.t.ppf(tail, count - 1) / stats.norm.ppf(tail)
+    stretch = math.sqrt(count / (count - 1)) * special.stdtrit(count - 1, tail) / special.ndtri(tail)
     low, high = values.mean() + stretch * (np.quantile(means, [1 - tail, tail]) - values.mean())
     return float(low), float(high)

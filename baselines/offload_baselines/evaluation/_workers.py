@@ -139,7 +139,9 @@ def _on_ray(job: Job, units: Iterator[Unit], address: str) -> Generator[Outcome 
             yield ray.get(finished[0])
     except ray.exceptions.RayError as error:
         cause = str(error).strip().splitlines()[-1]
-        raise InputError(f"Ray at {address} failed; is edge-offload installed on every node? {cause}") from error
+        raise InputError(
+            f"Ray at {address} failed; is edge-offload installed on every node? {cause}"
+        ) from error
     finally:
         if ours:
             ray.shutdown()

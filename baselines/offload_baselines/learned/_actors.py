@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from offload_baselines.learned import _features
 from offload_baselines.learned._features import Batch, Sites
-from offload_baselines.learned._network import GraphNetwork
+from offload_baselines.learned._network import GraphNetwork, LogShareConv
 from offload_env.engine._offer import ACTION_GAIN
 
 _RULE_HEAD_START = 2.0  # the logit of `offload`'s option 0, so that exploring starts near the paper's rule
@@ -73,7 +73,9 @@ class Actor(nn.Module):
         """Without exploration."""
         sites = self.design.sites(obs)
         outputs = self(sites).cpu().numpy()
-        return self.actions(obs, sites, outputs.clip(-1, 1) if sites.options is None else outputs.argmax(axis=1))
+        return self.actions(
+            obs, sites, outputs.clip(-1, 1) if sites.options is None else outputs.argmax(axis=1)
+        )
 
 
 def make_critic() -> GraphNetwork:
@@ -83,11 +85,13 @@ def make_critic() -> GraphNetwork:
 
 def make_mwis_network() -> GraphNetwork:
     """Gives the log of each vertex's factor, for `weighted_sites`."""
-    return GraphNetwork(1, 32, 6)
+    return GraphNetwork(1, 32, 6, LogShareConv)
 
 
 def weighted_sites(edges: np.ndarray, weights: np.ndarray) -> Sites:
     """A graph with nothing but positive weights, which the layers compare between neighbours."""
     # The layers see ratios only; this scaling just keeps them inside float32.
     relative = np.maximum(weights / weights.max(), 1e-20).astype(np.float32)
-    return Sites(np.ones((len(weights), 1), np.float32), _features.both_ways(edges), relative, np.arange(len(weights)))
+    return Sites(
+        np.ones((len(weights), 1), np.float32), _features.both_ways(edges), relative, np.arange(len(weights))
+    )

@@ -40,7 +40,9 @@ def read_tensors(path: Path) -> tuple[dict[str, Tensor], dict[str, str]]:
 
 def write_card(folder: Path, control: str, details: dict[str, Any]) -> None:
     card = {"format": _FORMAT, "version": _VERSION, "control": control, **details}
-    write_text(folder / CARD, "{\n" + ",\n".join(f' "{k}": {json.dumps(v)}' for k, v in card.items()) + "\n}\n")
+    write_text(
+        folder / CARD, "{\n" + ",\n".join(f' "{k}": {json.dumps(v)}' for k, v in card.items()) + "\n}\n"
+    )
 
 
 def read_card(folder: Path) -> dict[str, Any]:

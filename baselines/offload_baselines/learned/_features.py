@@ -145,7 +145,8 @@ def queue_sites(obs: Batch) -> Sites:
         np.log1p(_waiting_work(obs))[..., None],
         np.log1p(obs["arrival_rate"]),
         np.log1p(obs["bias"] / unit) - 1,
-        np.log(np.bincount(ends.ravel(), minlength=obs["busy"].size).clip(1)).reshape(*queue.shape[:2], 1) / 2,
+        np.log(np.bincount(ends.ravel(), minlength=obs["busy"].size).clip(1)).reshape(*queue.shape[:2], 1)
+        / 2,
         jobs > 0,
         np.log1p(jobs) / 2,
         np.log1p(pressure / unit),
@@ -211,7 +212,13 @@ def destination_sites(obs: Batch) -> Sites:
         np.log1p(_over(demand, service)),
     )
     actions = np.where(valid, options(0, 1, 2 + nearby), -1)
-    return Sites(features, np.zeros((2, 0), np.int64), np.ones(len(features), np.float32), np.flatnonzero(active), actions)
+    return Sites(
+        features,
+        np.zeros((2, 0), np.int64),
+        np.ones(len(features), np.float32),
+        np.flatnonzero(active),
+        actions,
+    )
 
 
 def jobs_waiting(obs: Batch) -> np.ndarray:

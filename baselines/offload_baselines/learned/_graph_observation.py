@@ -17,7 +17,9 @@ _LINK_FIELDS = ("link_rate", "mean_link_rate", "offer_pressure", "offer_jobs")
 class _NetworkData(Data):
     def __inc__(self, key: str, value: Any, *args: Any, **kwargs: Any) -> Any:
         # Conflicts number links, not nodes, so batching must shift them by the links before.
-        return self.num_edges // 2 if key == "conflict_index" else super().__inc__(key, value, *args, **kwargs)
+        return (
+            self.num_edges // 2 if key == "conflict_index" else super().__inc__(key, value, *args, **kwargs)
+        )
 
 
 def _as_graph(obs: dict[str, np.ndarray], scale: bool) -> Data:
@@ -46,7 +48,10 @@ class _GraphSpace(gym.Space[Data]):
 
     def contains(self, x: Any) -> bool:
         example = self._example
-        return isinstance(x, Data) and (x.x.shape, x.num_edge_features) == (example.x.shape, example.num_edge_features)
+        return isinstance(x, Data) and (x.x.shape, x.num_edge_features) == (
+            example.x.shape,
+            example.num_edge_features,
+        )
 
     @property
     def is_np_flattenable(self) -> bool:
@@ -57,7 +62,7 @@ class GraphObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
     """Hands each observation over as a `torch_geometric.data.Data`.
 
     - `x`: per node, queue, busy, service_rate, arrival_rate and bias (and transit, under `offload`).
-    - `edge_index`: edge e is link e from source to target, and edge E + e is link e back. Padding is left out.
+    - `edge_index`: edge e is link e from source to target, and edge E + e the way back; no padding.
     - `edge_attr`: link_rate and mean_link_rate (and offer_pressure and offer_jobs, except under `offload`).
     - `conflict_index`: pairs of links in both orders, with `observe_conflicts=True`.
 

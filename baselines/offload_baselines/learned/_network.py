@@ -22,14 +22,27 @@ class ShareConv(MessagePassing):
         return hidden + torch.relu(self.receive(torch.cat([hidden, sums / (1 + sums)], dim=1)))
 
 
+class LogShareConv(MessagePassing):
+    """Like ShareConv, with bounded messages and the log of their sums. It resolves dense graphs better."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__(aggr="add")
+        self.send = nn.Linear(width, width // 2)
+        self.receive = nn.Sequential(nn.Linear(width + width // 2, width), nn.ReLU(), nn.Linear(width, width))
+
+    def forward(self, hidden: Tensor, edges: Tensor, scale: Tensor) -> Tensor:
+        sums = self.propagate(edges, x=torch.sigmoid(3 * self.send(hidden) - 2) * scale) / scale
+        return hidden + self.receive(torch.cat([hidden, torch.log(sums + 0.1)], dim=1))
+
+
 class GraphNetwork(nn.Module):
     """A number per vertex, from what lies within `layers` hops. Untrained, it gives exactly 0."""
 
-    def __init__(self, features: int, width: int, layers: int) -> None:
+    def __init__(self, features: int, width: int, layers: int, layer: type[nn.Module] = ShareConv) -> None:
         super().__init__()
         self.width = width
         self.embed = nn.Linear(features, width)
-        self.layers = nn.ModuleList(ShareConv(width) for _ in range(layers))
+        self.layers = nn.ModuleList(layer(width) for _ in range(layers))
         # No bias: under no control does a shift of all outputs mean anything.
         self.read_out = nn.Linear(features + width, 1, bias=False)
         nn.init.zeros_(self.read_out.weight)

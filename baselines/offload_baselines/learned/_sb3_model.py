@@ -21,6 +21,7 @@ from offload_env.envs._scaling import ScaleObservation
 
 Wrap = Callable[[gym.Env], gym.Env]
 
+_SCALED_BOUND = 100  # ScaleObservation's upper bounds lie below this, and real units' far above
 # These only watch, cut or repeat episodes, so the agent's view does not depend on them.
 _BYSTANDERS = {
     "Autoreset",
@@ -35,7 +36,9 @@ _BYSTANDERS = {
 }
 
 
-def adapt_model(model: Any, control: str | None, wrapper: Wrap | None, normalize: Any) -> tuple[Any, dict, Wrap | None]:
+def adapt_model(
+    model: Any, control: str | None, wrapper: Wrap | None, normalize: Any
+) -> tuple[Any, dict, Wrap | None]:
     """The function, the environment's arguments, and the wrapper. Later training does not change them."""
     policy = cloudpickle.loads(cloudpickle.dumps(model.policy))
     policy.optimizer = None
@@ -47,21 +50,25 @@ def adapt_model(model: Any, control: str | None, wrapper: Wrap | None, normalize
         raise InputError(f"the model was trained under control={trained['control']!r}, not {control!r}")
     if not (control or known):
         raise InputError("the model's spaces do not tell its control; pass Policy(model, control=...)")
-    arguments = {"control": known, "pad": "link_mask" in keys, "observe_conflicts": "conflicts" in keys} | trained
+    arguments = {
+        "control": known,
+        "pad": "link_mask" in keys,
+        "observe_conflicts": "conflicts" in keys,
+    } | trained
     if isinstance(policy, (GraphPolicy, MaskableGraphPolicy)):
         return policy.actor.act, arguments | {"pad": False, "observe_conflicts": known == "schedule"}, wrapper
     return _Predictor(policy, _normalizer(model, normalize)), arguments, wrapper or found_wrapper
 
 
 def _read_environment(model: Any, *, need_wrapper: bool) -> tuple[dict[str, Any], Wrap | None]:
-    venv = model.get_env().unwrapped if model.get_env() is not None else None
+    venv: Any = model.get_env().unwrapped if model.get_env() is not None else None
     if hasattr(venv, "envs"):  # in this process: copy the very wrappers, with their state
         env, layers = venv.envs[0], []
         while isinstance(env, gym.Wrapper):
             if type(env).__name__ not in _BYSTANDERS and need_wrapper:
                 layers.append(_detached(env))
             env = env.env
-        steps = [functools.partial(_attach, layer) for layer in reversed(layers)]
+        steps: list[Wrap] = [functools.partial(_attach, layer) for layer in reversed(layers)]
         return _arguments(vars(env._simulator.settings)), _chain(steps)
     spec = None
     if venv is not None and not getattr(venv, "closed", False):
@@ -70,10 +77,16 @@ def _read_environment(model: Any, *, need_wrapper: bool) -> tuple[dict[str, Any]
     if spec is not None and need_wrapper:  # in subprocesses: rebuild them from Gymnasium's record
         steps = [_rebuilt(each) for each in spec.additional_wrappers if each.name not in _BYSTANDERS]
         return _arguments({"control": "schedule"} | spec.kwargs), _chain(steps)
-    space = model.observation_space  # no environment: the space shows the usual two
-    if not isinstance(space, spaces.Dict):
-        return {}, wrappers.FlattenObservation
-    return {}, ScaleObservation if "queue" in space.spaces and space["queue"].high.max() < 100 else None
+    return _read_space(model.observation_space)
+
+
+def _read_space(space: Any) -> tuple[dict[str, Any], Wrap | None]:
+    """Without an environment, the bounds still show scaling, flattening and masks."""
+    flat = not isinstance(space, spaces.Dict)
+    boxes = [space] if flat else space.values()
+    scaled = max(box.high.max() for box in boxes) < _SCALED_BOUND
+    steps: list[Any] = [ScaleObservation] * int(scaled) + [wrappers.FlattenObservation] * flat
+    return {"pad": bool((space.high == 1).any())} if flat and not scaled else {}, _chain(steps)
 
 
 def _arguments(settings: dict[str, Any]) -> dict[str, Any]:
@@ -101,10 +114,12 @@ def _attach(layer: gym.Wrapper, env: gym.Env) -> gym.Env:
 
 
 def _rebuilt(spec: Any) -> Wrap:
-    kind = load_env_creator(spec.entry_point)
+    kind: Any = load_env_creator(spec.entry_point)
     unrecorded = spec.kwargs is None and len(inspect.signature(kind).parameters) > 1
     if unrecorded or hasattr(kind, "update_running_mean"):
-        raise InputError(f"cannot rebuild the wrapper {spec.name} from a subprocess; pass Policy(model, wrapper=...)")
+        raise InputError(
+            f"cannot rebuild the wrapper {spec.name} from a subprocess; pass Policy(model, wrapper=...)"
+        )
     return functools.partial(kind, **spec.kwargs or {})
 
 
@@ -126,12 +141,22 @@ def _normalizer(model: Any, given: Any) -> VecNormalize | None:
         except OSError as error:
             raise InputError(f"normalize: cannot read {given}: {error.strerror}") from None
     found = model.get_vec_normalize_env() if given is None else given
-    if found is None and model._last_original_obs is not None:
+    if found is None and _saw_normalised_observations(model):
         raise InputError(
-            "the model was trained under VecNormalize, whose statistics are not saved with it; pass "
-            "Policy(model, normalize=PATH), or normalize=False if only rewards were normalised"
+            "the model seems to be trained under VecNormalize, whose statistics are not saved with it; pass "
+            "Policy(model, normalize=PATH), or normalize=False if its observations were not normalised"
         )
     return cloudpickle.loads(cloudpickle.dumps(found))
+
+
+def _saw_normalised_observations(model: Any) -> bool:
+    """A saved model keeps its last observation. Ours are never negative, unless they were centred."""
+    if model._last_original_obs is None:
+        return False
+    last = model._last_obs
+    return last is None or any(
+        (part < 0).any() for part in (last.values() if isinstance(last, dict) else [last])
+    )
 
 
 class _Predictor:
@@ -164,15 +189,15 @@ class _Predictor:
 
 
 def _require_fit(trained: spaces.Space, offered: spaces.Space) -> None:
-    def shapes(space: spaces.Space) -> dict[str, Any]:
+    def described(space: Any) -> dict[str, str]:
         parts = space.spaces if isinstance(space, spaces.Dict) else {"observation": space}
-        return {name: part.shape for name, part in parts.items()}
+        return {name: f"of shape {box.shape} up to {box.high.max():.3g}" for name, box in parts.items()}
 
-    expected, actual = shapes(trained), shapes(offered)
+    expected, actual = described(trained), described(offered)
     for name in sorted(expected | actual):
         if expected.get(name) != actual.get(name):
             raise InputError(
-                f"the model was trained with {name} of shape {expected.get(name)}, and here it has shape "
-                f"{actual.get(name)}; train with resample_network=True or pad=True to run on other networks, "
-                "and give any other wrappers as Policy(model, wrapper=...)"
+                f"the model was trained with {name} {expected.get(name, 'absent')}, and here it is "
+                f"{actual.get(name, 'absent')}; train with resample_network=True or pad=True to run on other "
+                "networks, and give what a saved model cannot tell as Policy(model, pad=..., wrapper=...)"
             )

@@ -45,14 +45,18 @@ class _Graphs:
 
     def _build_graphs(self, lr_schedule: Any) -> None:
         control = control_of(self.observation_space, self.action_space)
-        if control not in ("schedule", "bias", "offload") or not isinstance(self.observation_space, spaces.Dict):
+        if control not in ("schedule", "bias", "offload") or not isinstance(
+            self.observation_space, spaces.Dict
+        ):
             raise InputError("a graph policy needs the Dict observation, under schedule, bias or offload")
         if self.observation_space["links"].dtype != np.int32:
             raise InputError("a graph policy scales observations itself; do not use ScaleObservation with it")
         self.actor, self.critic = Actor(control), make_critic()
         if control != "offload":
             start = getattr(self, "log_std_init", None)
-            self.log_std = nn.Parameter(torch.tensor(self.actor.design.log_std if start is None else float(start)))
+            self.log_std = nn.Parameter(
+                torch.tensor(self.actor.design.log_std if start is None else float(start))
+            )
         parameters = nn.Module.parameters(self)  # type: ignore[arg-type]
         self.optimizer = self.optimizer_class(parameters, lr=lr_schedule(1), **self.optimizer_kwargs)
 
@@ -60,9 +64,13 @@ class _Graphs:
     def _batch(obs: Any) -> Batch:
         batch = {name: values.cpu().numpy() for name, values in obs.items()}
         if (batch["bias"] < 0).any() or (batch["link_rate"] % 1).any():
-            raise InputError("a graph policy needs observations in real units: use VecNormalize(norm_obs=False)")
+            raise InputError(
+                "a graph policy needs observations in real units: use VecNormalize(norm_obs=False)"
+            )
         indices = batch.keys() & {"links", "clients", "servers", "conflicts", "offer_choice"}
-        return batch | {name: batch[name].astype(np.int32) for name in indices}  # buffers may hold them as floats
+        return batch | {
+            name: batch[name].astype(np.int32) for name in indices
+        }  # buffers may hold them as floats
 
     def _outputs(self, obs: Any) -> tuple[Tensor, Tensor]:
         """Flat per environment: means or logits, and which places have a decision that matters."""
@@ -78,7 +86,9 @@ class _Graphs:
             flat[:, 0] = 0
             site, column = np.nonzero(sites.options >= 0)
             options = torch.as_tensor(sites.options[site, column], device=self.device)
-            flat = flat.index_put((places[site], options), outputs[site, column])[:, : self.action_space.nvec[0]]
+            flat = flat.index_put((places[site], options), outputs[site, column])[
+                :, : self.action_space.nvec[0]
+            ]
         return flat.reshape(shape[0], -1), matters.reshape(shape[0], -1)
 
     def predict_values(self, obs: Any) -> Tensor:
@@ -147,7 +157,8 @@ class MaskableGraphPolicy(_Graphs, MaskableActorCriticPolicy):
     """For `MaskablePPO(MaskableGraphPolicy, env)` under offload."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        MaskableActorCriticPolicy.__init__(self, *args, **kwargs | {"features_extractor_class": _Unused})
+        kwargs["features_extractor_class"] = _Unused
+        MaskableActorCriticPolicy.__init__(self, *args, **kwargs)
 
     def _build(self, lr_schedule: Any) -> None:
         self._build_graphs(lr_schedule)
@@ -158,11 +169,15 @@ class MaskableGraphPolicy(_Graphs, MaskableActorCriticPolicy):
             distribution.apply_masking(action_masks)
         return distribution
 
-    def forward(self, obs: Any, deterministic: bool = False, action_masks: Any = None) -> tuple[Tensor, Tensor, Tensor]:
+    def forward(
+        self, obs: Any, deterministic: bool = False, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
         distribution = self.get_distribution(obs, action_masks)
         actions = distribution.get_actions(deterministic)
         return actions, self.predict_values(obs), distribution.log_prob(actions)
 
-    def evaluate_actions(self, obs: Any, actions: Tensor, action_masks: Any = None) -> tuple[Tensor, Tensor, Tensor | None]:
+    def evaluate_actions(
+        self, obs: Any, actions: Tensor, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor | None]:
         distribution = self.get_distribution(obs, action_masks)
         return self.predict_values(obs), distribution.log_prob(actions), distribution.entropy()

@@ -25,7 +25,7 @@ class OffloadVecEnv(VecEnv):
         self._scale = scale
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, int)
         self._started = time.time()
-        space = self._envs.single_observation_space
+        space = self._envs._simulator.observation_space
         super().__init__(num_envs, scaled_space(space) if scale else space, self._envs.single_action_space)
 
     def _shown(self, obs: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -51,8 +51,13 @@ class OffloadVecEnv(VecEnv):
         infos = []
         for index, ended in enumerate(over.tolist()):
             step = batched["final_info"] if ended else batched
-            info = {"jobs_in_system": int(step["jobs_in_system"][index]), "node_rewards": step["node_rewards"][index]}
-            infos.append(info | {"TimeLimit.truncated": ended} | (self._ending(batched, index) if ended else {}))
+            info = {
+                "jobs_in_system": int(step["jobs_in_system"][index]),
+                "node_rewards": step["node_rewards"][index],
+            }
+            infos.append(
+                info | {"TimeLimit.truncated": ended} | (self._ending(batched, index) if ended else {})
+            )
         return self._shown(obs), rewards.astype(np.float32), over, infos
 
     def _ending(self, batched: dict[str, Any], index: int) -> dict[str, Any]:
@@ -80,10 +85,14 @@ class OffloadVecEnv(VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise AttributeError(f"cannot set {attr_name!r}: OffloadVecEnv holds no separate environments")
 
-    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
         methods = {"action_masks": self._envs._simulator.action_masks, "jobs": self._envs.jobs}
         if method_name not in methods:
-            raise AttributeError(f"OffloadVecEnv offers {' and '.join(methods)} per environment, not {method_name!r}")
+            raise AttributeError(
+                f"OffloadVecEnv offers {' and '.join(methods)} per environment, not {method_name!r}"
+            )
         return [methods[method_name](index) for index in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:

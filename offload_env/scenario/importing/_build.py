@@ -58,7 +58,9 @@ class Options:
 
 
 def build_scenario(topology: Topology, options: Options, report: ImportReport) -> Scenario:
-    report.read.insert(0, f"{topology.format} with {len(topology.nodes):,} node and {len(topology.links):,} link entries")
+    report.read.insert(
+        0, f"{topology.format} with {len(topology.nodes):,} node and {len(topology.links):,} link entries"
+    )
     graph, positions = _cleaned(topology, options, report)
     ids = [node.id for node in graph.nodes]
     pairs = [(ids[source], ids[target]) for source, target in graph.ends.tolist()]
@@ -71,22 +73,35 @@ def build_scenario(topology: Topology, options: Options, report: ImportReport) -
     horizon = _horizon(options.horizon, arrivals, link_traces, report)
 
     sources = {source for source, _ in arrivals}
-    roles = _roles.assign_roles(graph, options.role_attribute, options.servers, sources, stream("roles", options.seed), report)
+    roles = _roles.assign_roles(
+        graph, options.role_attribute, options.servers, sources, stream("roles", options.seed), report
+    )
     service = _roles.service_rates(graph.nodes, roles, stream("service", options.seed), report)
     nodes = [
-        {"id": node.id, "role": ROLES[role], "service_rates": rates, "processors": node.attributes.get("processors")}
+        {
+            "id": node.id,
+            "role": ROLES[role],
+            "service_rates": rates,
+            "processors": node.attributes.get("processors"),
+        }
         | ({"position": position} if position[0] == position[0] else {})
         for node, role, rates, position in zip(graph.nodes, roles, service, positions.tolist(), strict=True)
     ]
     document = {"version": FORMAT_VERSION, "horizon": horizon, "nodes": nodes}
-    document["links"] = _links(graph, pairs, {k: v[:horizon] for k, v in link_traces.items()}, options.seed, report)
-    document["tasks"] = [{"source": name, "type": kind, "trace": jobs[:horizon]} for (name, kind), jobs in arrivals.items()]
+    document["links"] = _links(
+        graph, pairs, {k: v[:horizon] for k, v in link_traces.items()}, options.seed, report
+    )
+    document["tasks"] = [
+        {"source": name, "type": kind, "trace": jobs[:horizon]} for (name, kind), jobs in arrivals.items()
+    ]
     scenario = Scenario.from_dict(document)
     conflicts = _conflicts(graph, positions, options, report)
     scenario = replace(scenario, _network=replace(scenario._network, interference=conflicts))
     if arrivals:
         return scenario
-    report.assumed.append(f"a steady task per client and type, at rates that load no bottleneck beyond {UTILISATION:.0%}")
+    report.assumed.append(
+        f"a steady task per client and type, at rates that load no bottleneck beyond {UTILISATION:.0%}"
+    )
     return replace(scenario, _tasks=default_tasks(scenario, stream("traffic", options.seed)))
 
 
@@ -96,7 +111,9 @@ def _cleaned(topology: Topology, options: Options, report: ImportReport) -> tupl
         if options.radio_range is not None:
             raise InputError("radio_range links a table of positions, and this file has links of its own")
         rates = _rates.link_rates(topology.links, options.rate_attribute, options.rate_kind, report)
-        whole_graph = _clean.distinct_links(topology, nodes, rates, _rates.column(topology.links, "std"), report)
+        whole_graph = _clean.distinct_links(
+            topology, nodes, rates, _rates.column(topology.links, "std"), report
+        )
     else:
         whole_graph = _geometry.linked_by_range(nodes, options.radio_range, report)
     graph = _clean.largest_component(whole_graph, report)
@@ -106,7 +123,9 @@ def _cleaned(topology: Topology, options: Options, report: ImportReport) -> tupl
     return graph, _geometry.filled_positions(graph, positions, report)
 
 
-def _horizon(asked: int | None, arrivals: _traces.Traces, link_traces: _traces.Traces, report: ImportReport) -> int:
+def _horizon(
+    asked: int | None, arrivals: _traces.Traces, link_traces: _traces.Traces, report: ImportReport
+) -> int:
     lengths = {}
     for name, traces in (("arrival", arrivals), ("link-rate", link_traces)):
         if traces:
@@ -115,9 +134,13 @@ def _horizon(asked: int | None, arrivals: _traces.Traces, link_traces: _traces.T
     horizon = asked or max(lengths.values(), default=PRESET_HORIZON)
     for name, length in lengths.items():
         if length < horizon:
-            raise InputError(f"the {name} traces have {length:,} slots, short of {horizon:,}; lower --horizon")
+            raise InputError(
+                f"the {name} traces have {length:,} slots, short of {horizon:,}; lower --horizon"
+            )
         if length > horizon:
-            report.warnings.append(f"{length - horizon:,} slot(s) of the {name} traces lie past the horizon: left out")
+            report.warnings.append(
+                f"{length - horizon:,} slot(s) of the {name} traces lie past the horizon: left out"
+            )
     return horizon
 
 
@@ -138,14 +161,20 @@ def _links(
     # Below three deviations, clipping and rounding would shift the mean.
     stds = np.where(np.isnan(graph.stds), np.where(rates >= 3 * LINK_STD, LINK_STD, 0), graph.stds)
     if np.isnan(graph.stds).any():
-        report.assumed.append(f"link rates vary with std {LINK_STD:g}, or with none below a rate of {3 * LINK_STD:g}")
+        report.assumed.append(
+            f"link rates vary with std {LINK_STD:g}, or with none below a rate of {3 * LINK_STD:g}"
+        )
     return [
         {"source": source, "target": target, "rate": rate, "std": std, "trace": traces.get(link)}
-        for link, ((source, target), rate, std) in enumerate(zip(pairs, rates.tolist(), stds.tolist(), strict=True))
+        for link, ((source, target), rate, std) in enumerate(
+            zip(pairs, rates.tolist(), stds.tolist(), strict=True)
+        )
     ]
 
 
-def _conflicts(graph: _clean.Graph, positions: np.ndarray, options: Options, report: ImportReport) -> np.ndarray:
+def _conflicts(
+    graph: _clean.Graph, positions: np.ndarray, options: Options, report: ImportReport
+) -> np.ndarray:
     if options.interference_distance is not None:
         if np.isnan(positions).any():
             raise InputError("interference_distance needs positions, and the file has none")

@@ -48,11 +48,18 @@ def distinct_nodes(topology: Topology, report: ImportReport) -> list[Node]:
     check_count(len(nodes), MAX_NODES, "nodes")
     if topology.lists_nodes:
         warn(report, unlisted, "unlisted node(s) at the end of a link", "added")
-    warn(report, [repr(name) for name, node in nodes.items() if is_down(node.attributes)], "offline node(s)", "left out")
+    warn(
+        report,
+        [repr(name) for name, node in nodes.items() if is_down(node.attributes)],
+        "offline node(s)",
+        "left out",
+    )
     return [node for node in nodes.values() if not is_down(node.attributes)]
 
 
-def distinct_links(topology: Topology, nodes: list[Node], rates: np.ndarray, stds: np.ndarray, report: ImportReport) -> Graph:
+def distinct_links(
+    topology: Topology, nodes: list[Node], rates: np.ndarray, stds: np.ndarray, report: ImportReport
+) -> Graph:
     index = {node.id: place for place, node in enumerate(nodes)}
     cases: dict[str, list[str]] = defaultdict(list)
     pairs: dict[tuple[int, int], int] = {}  # the first entry for each pair of nodes
@@ -78,7 +85,8 @@ def distinct_links(topology: Topology, nodes: list[Node], rates: np.ndarray, std
     warn(report, cases["dead"], "dead link(s)", "left out")
     warn(report, cases["parallel"], "parallel link(s)", "merged, and the fastest counts")
     warn(report, cases["reverse"], "link(s) listed in both directions", "merged, at the mean rate")
-    onward, back = (np.array([fastest.get(pair[::way], np.nan) for pair in pairs]) for way in (1, -1))
+    onward = np.array([fastest[pair] for pair in pairs])
+    back = np.array([fastest.get(pair[::-1], np.nan) for pair in pairs])
     merged = (np.fmin(onward, back) + np.fmax(onward, back)) / 2
     return Graph(nodes, np.array(list(pairs), np.int32).reshape(-1, 2), merged, stds[list(pairs.values())])
 

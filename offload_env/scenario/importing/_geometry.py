@@ -44,9 +44,13 @@ def read_positions(nodes: list[Node]) -> tuple[np.ndarray, str]:
     for row, (_, attributes, place) in zip(positions, nodes, strict=True):
         x, y = (first_of(attributes, names) for names in axes)
         if x and y:
-            row[:] = [at(place, key, _degrees if geographic else as_number, attributes[key]) for key in (x, y)]
+            row[:] = [
+                at(place, key, _degrees if geographic else as_number, attributes[key]) for key in (x, y)
+            ]
             if geographic and (abs(row[0]) > 360 or abs(row[1]) > 90):
-                raise InputError(f"{place}: latitude {row[1]:g}, longitude {row[0]:g} is not on Earth; are they swapped?")
+                raise InputError(
+                    f"{place}: latitude {row[1]:g}, longitude {row[0]:g} is not on Earth; are they swapped?"
+                )
         elif not geographic and (key := first_of(attributes, ("position", "pos"))):
             row[:] = at(place, key, _pair, attributes[key])
     if not geographic:
@@ -60,7 +64,9 @@ def _projected(degrees: np.ndarray) -> np.ndarray:
     if np.isnan(degrees).all():
         return degrees
     longitude, latitude = np.radians(degrees).T
-    points = np.column_stack([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])
+    points = np.column_stack(
+        [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+    )
     centre = np.nanmean(points, axis=0)
     meridian = np.arctan2(centre[1], centre[0])
     east = np.array([-np.sin(meridian), np.cos(meridian), 0])
@@ -96,9 +102,13 @@ def linked_by_range(nodes: list[Node], reach: float | None, report: ImportReport
     if reach is None:
         distinct = np.unique(positions, axis=0)
         reach = 1.01 * spanning_tree(distinct)[1].max() if len(distinct) > 1 else 1.0
-        report.assumed.append(f"a radio range of {reach:.6g} ({unit}), 1% above the least that connects all sites")
+        report.assumed.append(
+            f"a radio range of {reach:.6g} ({unit}), 1% above the least that connects all sites"
+        )
     tree = KDTree(positions)
     if (count := (tree.count_neighbors(tree, reach) - len(nodes)) // 2) > MAX_LINKS:
-        raise InputError(f"a range of {reach:g} gives {count:,} links, and the limit is {MAX_LINKS:,}; lower --radio-range")
+        raise InputError(
+            f"a range of {reach:g} gives {count:,} links, and the limit is {MAX_LINKS:,}; lower --radio-range"
+        )
     ends = pairs_within(positions, reach)
     return Graph(nodes, ends, np.full(len(ends), np.nan), np.full(len(ends), np.nan))

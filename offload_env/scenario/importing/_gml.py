@@ -24,13 +24,19 @@ def read_gml(text: str) -> Topology:
             line, counted = line + text.count("\n", counted, match.start()), match.start()
         if token == "[":
             if key is None or len(stack) > MAX_NESTING:
-                cause = "a [ without a key" if key is None else f"the nesting is too deep (over {MAX_NESTING} levels)"
+                cause = (
+                    "a [ without a key"
+                    if key is None
+                    else f"the nesting is too deep (over {MAX_NESTING} levels)"
+                )
                 raise InputError(f"line {line}: {cause}")
             stack.append((key, {}, line))
             key = None
         elif token == "]":
             if key is not None or len(stack) == 1:
-                raise InputError(f"line {line}: " + (f"{key!r} has no value" if key else "a ] that closes nothing"))
+                raise InputError(
+                    f"line {line}: " + (f"{key!r} has no value" if key else "a ] that closes nothing")
+                )
             _close(topology, stack)
         elif key is None:
             key = token.lower()
@@ -47,16 +53,22 @@ def _close(topology: Topology, stack: list[tuple[str, dict[str, Any], int]]) -> 
     if kind == "node":
         topology.add_node(attributes.get("id"), attributes, f"line {line}")
     elif kind == "edge":
-        topology.add_link(attributes.pop("source", None), attributes.pop("target", None), attributes, f"line {line}")
+        topology.add_link(
+            attributes.pop("source", None), attributes.pop("target", None), attributes, f"line {line}"
+        )
     else:
         stack[-1][1][kind] = attributes
 
 
 def _named_by_label(topology: Topology) -> Topology:
     """GML's ids are mere numbers, so labels are the names wherever they tell all nodes apart."""
-    labels = {node.id: as_name(node.attributes["label"]) for node in topology.nodes if "label" in node.attributes}
+    labels = {
+        node.id: as_name(node.attributes["label"]) for node in topology.nodes if "label" in node.attributes
+    }
     ids = {node.id for node in topology.nodes} | {end for link in topology.links for end in link[:2]}
     if len(set(labels.values())) == len(ids):
         topology.nodes = [Node(labels[node.id], *node[1:]) for node in topology.nodes]
-        topology.links = [Link(labels[link.source], labels[link.target], *link[2:]) for link in topology.links]
+        topology.links = [
+            Link(labels[link.source], labels[link.target], *link[2:]) for link in topology.links
+        ]
     return topology

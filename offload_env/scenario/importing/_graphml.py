@@ -14,12 +14,14 @@ from offload_env.scenario.importing._topology import Topology
 def read_graphml(text: str) -> Topology:
     reader = _Reader()
     parser = DefusedXMLParser(target=reader)
-    reader.expat = parser.parser  # type: ignore[attr-defined]
+    reader.expat = parser.parser
     try:
         parser.feed(text.lstrip())
         parser.close()
     except DefusedXmlException:
-        raise InputError("the XML declares entities, which are refused since they can expand without bound") from None
+        raise InputError(
+            "the XML declares entities, which are refused since they can expand without bound"
+        ) from None
     except ParseError as error:
         raise InputError(f"not valid XML, or truncated: {error}") from None
     return reader.topology

@@ -16,7 +16,7 @@ from offload_env.scenario.importing._node_link import read_node_link
 from offload_env.scenario.importing._tabular import read_table
 from offload_env.scenario.importing._topology import ImportReport, Topology, plain_key
 
-_GML = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE | re.IGNORECASE)
+_GML = re.compile(r'(^|")[ \t]*graph\s*\[\s*[\w#\]]', re.MULTILINE | re.IGNORECASE)
 _JSON = re.compile(r'\s*(\{|\[\s*[\[{"\d\]])')
 _YAML = re.compile(r"^(nodes|version|links|edges)[ \t]*:", re.MULTILINE | re.IGNORECASE)
 

@@ -28,8 +28,13 @@ def read_node_link(document: Any) -> Topology:
         lookup = flattened(entry) | {plain_key(key): value for key, value in entry.items()}
         topology.add_node(_as_id(lookup.get(first_of(lookup, ID_KEYS) or "", index)), entry, place)
 
-    links = [_entry(link, f"{part}[{index}]") for index, link in enumerate(_listed(graph.get(part or "", []), part))]
-    ends = [[link.pop(first_of(link, keys) or "", None) for keys in (SOURCE_KEYS, TARGET_KEYS)] for link in links]
+    links = [
+        _entry(link, f"{part}[{index}]")
+        for index, link in enumerate(_listed(graph.get(part or "", []), part))
+    ]
+    ends = [
+        [link.pop(first_of(link, keys) or "", None) for keys in (SOURCE_KEYS, TARGET_KEYS)] for link in links
+    ]
     # D3 and batman-adv's graph.json refer to nodes by their position in the list.
     ids = [node.id for node in topology.nodes]
     by_position = not any(name.isdecimal() for name in ids) and all(
@@ -52,7 +57,9 @@ def _graph_in(document: Any) -> dict[str, Any]:
         if "collection" in graph:
             graphs = _listed(graph["collection"], "collection")
             if len(graphs) != 1:
-                raise InputError(f"the collection holds {len(graphs)} graphs; save the one to import by itself")
+                raise InputError(
+                    f"the collection holds {len(graphs)} graphs; save the one to import by itself"
+                )
             document = graphs[0]
         if not isinstance(document, dict):
             break
@@ -65,7 +72,9 @@ def _entry(value: Any, place: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError(f"{place}: expected an object, not {shown(value)}")
     inner = value.get("data")  # Cytoscape wraps every entry
-    return {plain_key(key): each for key, each in (value | (inner if isinstance(inner, dict) else {})).items()}
+    return {
+        plain_key(key): each for key, each in (value | (inner if isinstance(inner, dict) else {})).items()
+    }
 
 
 def _listed(value: Any, part: str | None) -> list[Any]:

@@ -15,7 +15,17 @@ _SPREAD = 100  # scaled rates stay within this factor of the typical one
 _DEAD_ETX = 4096  # what OLSR reports for a broken link
 _KINDS = {
     "rate": ("rate", "linkrate"),
-    "capacity": ("linkspeedraw", "capacity", "bandwidth", "bitrate", "datarate", "throughput", "speed", "bw", "mbps"),
+    "capacity": (
+        "linkspeedraw",
+        "capacity",
+        "bandwidth",
+        "bitrate",
+        "datarate",
+        "throughput",
+        "speed",
+        "bw",
+        "mbps",
+    ),
     "etx": ("etx", "cost"),
     "quality": ("quality", "linkquality", "sourcetq", "targettq", "tq", "lq", "nlq", "pdr"),
 }
@@ -41,10 +51,17 @@ def _measure(value: Any) -> float:
 
 
 def column(links: list[Link], key: str) -> np.ndarray:
-    return np.array([at(each.place, key, _measure, each.attributes[key]) if key in each.attributes else np.nan for each in links])
+    return np.array(
+        [
+            at(each.place, key, _measure, each.attributes[key]) if key in each.attributes else np.nan
+            for each in links
+        ]
+    )
 
 
-def link_rates(links: list[Link], attribute: str | None, kind: str | None, report: ImportReport) -> np.ndarray:
+def link_rates(
+    links: list[Link], attribute: str | None, kind: str | None, report: ImportReport
+) -> np.ndarray:
     """NaN where a link has no value, and 0 where it is dead."""
     present = keys_in(links)
     if kind is not None:
@@ -56,7 +73,9 @@ def link_rates(links: list[Link], attribute: str | None, kind: str | None, repor
         key = "linkspeedraw" if "linkspeedraw" in known and "rate" not in known else next(iter(known), None)
     if key is None:
         if unused := [name for name in present if name not in ("source", "target", "key", "id")]:
-            report.read.append(f"no rate among the link attributes {', '.join(unused[:8])}; --rate-attribute names one")
+            report.read.append(
+                f"no rate among the link attributes {', '.join(unused[:8])}; --rate-attribute names one"
+            )
         return np.full(len(links), np.nan)
 
     partners = next((pair for pair in _DIRECTIONS if key in pair), (key,))
@@ -72,7 +91,12 @@ def link_rates(links: list[Link], attribute: str | None, kind: str | None, repor
         return rates
     limited = np.where(rates > 0, rates.clip(TYPICAL_RATE / _SPREAD, TYPICAL_RATE * _SPREAD), rates)
     extremes = [links[index].place for index in np.flatnonzero(abs(limited - rates) > 0)]
-    warn(report, extremes, "extreme rate(s)", f"limited to {TYPICAL_RATE / _SPREAD:g} to {TYPICAL_RATE * _SPREAD:g}")
+    warn(
+        report,
+        extremes,
+        "extreme rate(s)",
+        f"limited to {TYPICAL_RATE / _SPREAD:g} to {TYPICAL_RATE * _SPREAD:g}",
+    )
     return limited.round(6)  # the same whatever the file's unit
 
 
@@ -91,7 +115,10 @@ def _converted(values: np.ndarray, kind: str, key: str) -> tuple[np.ndarray, str
         return np.where(np.isinf(values), 0, values), "jobs per slot as they are"
     if kind == "capacity":
         median = np.median(usable)
-        return TYPICAL_RATE * values / median, f"the median, {median:g}, becomes {TYPICAL_RATE:g} jobs per slot"
+        return (
+            TYPICAL_RATE * values / median,
+            f"the median, {median:g}, becomes {TYPICAL_RATE:g} jobs per slot",
+        )
     if kind == "quality":
         full = next((top for top in (1, 100, 255) if usable.max() <= top), usable.max())
         return TYPICAL_RATE * values / full, f"{full:g} becomes {TYPICAL_RATE:g} jobs per slot, and 0 is dead"

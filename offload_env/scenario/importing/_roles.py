@@ -30,7 +30,11 @@ def _stated_roles(nodes: list[Node], attribute: str | None, report: ImportReport
     key = named_key("role_attribute", attribute, present) if attribute else "role"
     key = key if key in present else next(iter(hinted), key)
     roles = np.array([_WORDS.get(word, _UNKNOWN) for word in words(key)])
-    odd = [f"{word!r} at {node.place}" for node, word in zip(nodes, words(key), strict=True) if word and word not in _WORDS]
+    odd = [
+        f"{word!r} at {node.place}"
+        for node, word in zip(nodes, words(key), strict=True)
+        if word and word not in _WORDS
+    ]
     warn(report, odd, "unknown role(s)", "treated as not given")
     if (roles != _UNKNOWN).any():
         report.read.append(f"the roles of {np.count_nonzero(roles != _UNKNOWN):,} nodes from {key}")
@@ -41,16 +45,28 @@ def _stated_roles(nodes: list[Node], attribute: str | None, report: ImportReport
 
 
 def _find(nodes: list[Node], names: Sequence[Any]) -> list[int]:
-    labels = {str(node.attributes[key]): index for index, node in enumerate(nodes) for key in ID_KEYS if key in node.attributes}
+    labels = {
+        str(node.attributes[key]): index
+        for index, node in enumerate(nodes)
+        for key in ID_KEYS
+        if key in node.attributes
+    }
     known = labels | {node.id: index for index, node in enumerate(nodes)}
     for name in map(as_name, names):
         if name not in known:
-            raise InputError(f"servers: no node {name!r} in the network that is kept; {suggestion(name, known)}")
+            raise InputError(
+                f"servers: no node {name!r} in the network that is kept; {suggestion(name, known)}"
+            )
     return [known[as_name(name)] for name in names]
 
 
 def assign_roles(
-    graph: Graph, attribute: str | None, servers: Sequence[Any], sources: Collection[str], rng: np.random.RandomState, report: ImportReport
+    graph: Graph,
+    attribute: str | None,
+    servers: Sequence[Any],
+    sources: Collection[str],
+    rng: np.random.RandomState,
+    report: ImportReport,
 ) -> np.ndarray:
     """`sources` are nodes that a trace makes clients."""
     roles = _stated_roles(graph.nodes, attribute, report)
@@ -62,9 +78,11 @@ def assign_roles(
         free = roles == _UNKNOWN
         if not free.any():
             raise InputError("every node has a role, and none is a server; name some with --server")
-        chosen = _hubs(graph, free, min(geometric_roles(len(roles))[0], max(1, np.count_nonzero(free) - 1)), rng)
+        chosen = _hubs(graph, free, min(geometric_roles(len(roles))[0], max(1, int(free.sum()) - 1)), rng)
         roles[chosen] = SERVER
-        report.assumed.append(f"{len(chosen):,} server(s): a fifth of the nodes, of high degree and spread out")
+        report.assumed.append(
+            f"{len(chosen):,} server(s): a fifth of the nodes, of high degree and spread out"
+        )
     if (rest := np.count_nonzero(roles == _UNKNOWN)) > 0:
         report.assumed.append(f"{rest:,} node(s) without a role are clients")
     roles[roles == _UNKNOWN] = CLIENT
@@ -76,7 +94,9 @@ def assign_roles(
 def _hubs(graph: Graph, free: np.ndarray, count: int, rng: np.random.RandomState) -> list[int]:
     """By falling degree, passing over the neighbours of those chosen until only they are left."""
     links = adjacency(graph.ends, len(free))
-    ranked = [node for node in np.lexsort((rng.rand(len(free)), -np.diff(links.indptr))).tolist() if free[node]]
+    ranked = [
+        node for node in np.lexsort((rng.rand(len(free)), -np.diff(links.indptr))).tolist() if free[node]
+    ]
     covered, apart, beside = np.zeros(len(free), bool), [], []
     for node in ranked:
         if covered[node]:
@@ -92,7 +112,9 @@ def _numbers(value: Any) -> list[float]:
     return [as_number(part) for part in np.atleast_1d(parts).tolist()]
 
 
-def service_rates(nodes: list[Node], roles: np.ndarray, rng: np.random.RandomState, report: ImportReport) -> list[list[float]]:
+def service_rates(
+    nodes: list[Node], roles: np.ndarray, rng: np.random.RandomState, report: ImportReport
+) -> list[list[float]]:
     """`service_rates` counts as it is, and `service_rate` as the base rate of the paper's two types."""
     base, drawn = base_rates(rng, roles).round(3), roles != RELAY
     for index, (_, attributes, place) in enumerate(nodes):
@@ -101,10 +123,18 @@ def service_rates(nodes: list[Node], roles: np.ndarray, rng: np.random.RandomSta
     rates = two_type_rates(roles, base).round(6).tolist()
     for index, (_, attributes, place) in enumerate(nodes):
         if "servicerates" in attributes:
-            rates[index], drawn[index] = at(place, "service_rates", _numbers, attributes["servicerates"]), False
+            rates[index], drawn[index] = (
+                at(place, "service_rates", _numbers, attributes["servicerates"]),
+                False,
+            )
     types = {len(row) for row, role in zip(rates, roles, strict=True) if role != RELAY}
     if len(types) > 1:
         raise InputError("service_rates must have one length at all clients and servers, or else two entries")
     if drawn.any():
-        report.assumed.append(f"service rates of {np.count_nonzero(drawn):,} node(s), drawn as in the preset paper")
-    return [[0.0] * min(types) if role == RELAY and not any(row) else row for row, role in zip(rates, roles, strict=True)]
+        report.assumed.append(
+            f"service rates of {np.count_nonzero(drawn):,} node(s), drawn as in the preset paper"
+        )
+    return [
+        [0.0] * min(types) if role == RELAY and not any(row) else row
+        for row, role in zip(rates, roles, strict=True)
+    ]

@@ -1,5 +1,6 @@
 """Delimited text as spreadsheets and people write it."""
 
+import contextlib
 import csv
 import io
 import itertools
@@ -46,14 +47,22 @@ def find_table(text: str, is_header: Callable[[list[str]], bool]) -> Table | Non
     """Tries each delimiter on the first lines, until one gives a header. A title may stand above it."""
     head = "\n".join(text.lstrip("\n")[:20_000_000].split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
     for delimiter in _DELIMITERS:
-        for above, (_, cells) in enumerate(split_rows(head, delimiter)):
-            cells[0] = cells[0].removeprefix("#").strip()
-            header = [cell for cell in cells if cell] if delimiter == " " else cells
+        rows: list[list[str]] = []
+        with contextlib.suppress(InputError):  # a wrong delimiter can make a line one overlong cell
+            rows.extend(cells for _, cells in split_rows(head, delimiter))
+        for above, cells in enumerate(rows):
+            header = [cells[0].removeprefix("#").strip(), *cells[1:]]
+            while header and not header[-1]:
+                header.pop()
+            header = [cell for cell in header if cell] if delimiter == " " else header
             # Words of a title can look like a header, but then the next row has another width.
-            rows = itertools.islice(split_rows(head, delimiter), above + 1, None)
-            following = next((row for _, row in rows if not is_comment(row)), header)
-            if is_header(header) and (len(following) > 1 or len(header) == 1) and (delimiter != " " or len(following) == len(header)):
-                return Table(header, _body(itertools.islice(split_rows(text, delimiter), above + 1, None), header), above)
+            following = next((row for row in rows[above + 1 :] if not is_comment(row)), header)
+            fits = len(following) == len(header) or (
+                delimiter != " " and min(len(following), len(header)) > 1
+            )
+            if header and fits and is_header(header):
+                body = itertools.islice(split_rows(text, delimiter), above + 1, None)
+                return Table(header, _body(body, header), above)
     return None
 
 
@@ -68,12 +77,16 @@ def table_without_header(text: str, names: list[str]) -> Table | None:
 
 
 def _body(rows: Rows, header: list[str]) -> Rows:
-    width = max(index for index, name in enumerate(header, 1) if name)
+    width = len(header)
     for line, cells in rows:
-        if is_comment(cells) or cells == header:
+        if is_comment(cells) or cells[:width] == header:
             continue
-        if len(cells) < width or any(cells[len(header) :]):
-            hint = "is the file truncated?" if len(cells) < width else "does a decimal comma or a name need quotes?"
+        if len(cells) < width or any(cells[width:]):
+            hint = (
+                "is the file truncated?"
+                if len(cells) < width
+                else "does a decimal comma or a name need quotes?"
+            )
             raise InputError(f"line {line} has {len(cells)} cells, but the header has {width}; {hint}")
         yield line, cells[:width]
 

@@ -14,10 +14,51 @@ Attributes = dict[str, Any]
 _T = TypeVar("_T")
 _BLANKS = frozenset(["", "-", "?", "na", "n/a", "#n/a", "nan", "none", "null"])
 
-ID_KEYS = ("id", "nodeid", "node", "siteid", "site", "name", "nodename", "sitename", "station", "label", "hostname")
-SOURCE_KEYS = ("source", "src", "from", "sourceid", "sourcenode", "fromnode", "fromid", "node1", "nodea", "u", "a")
-TARGET_KEYS = ("target", "dst", "to", "targetid", "targetnode", "tonode", "toid", "node2", "nodeb", "v", "b")
-TARGET_KEYS += ("dest", "destination")
+ID_KEYS = (
+    "id",
+    "nodeid",
+    "node",
+    "siteid",
+    "site",
+    "name",
+    "nodename",
+    "sitename",
+    "station",
+    "label",
+    "hostname",
+)
+SOURCE_KEYS = (
+    "source",
+    "src",
+    "from",
+    "sourceid",
+    "sourcenode",
+    "fromnode",
+    "fromid",
+    "node1",
+    "nodea",
+    "sitea",
+    "tx",
+    "u",
+    "a",
+)
+TARGET_KEYS = (
+    "target",
+    "dst",
+    "dest",
+    "destination",
+    "to",
+    "targetid",
+    "targetnode",
+    "tonode",
+    "toid",
+    "node2",
+    "nodeb",
+    "siteb",
+    "rx",
+    "v",
+    "b",
+)
 LATITUDE_KEYS, LONGITUDE_KEYS = ("latitude", "lat"), ("longitude", "lon", "lng", "long")
 X_KEYS, Y_KEYS = ("x", "easting", "posx", "xpos", "xcoord"), ("y", "northing", "posy", "ypos", "ycoord")
 

@@ -28,18 +28,26 @@ def read_arrivals(path: str | os.PathLike[str], nodes: Collection[str], encoding
             name, colon, kind = cells[0].rpartition(":")
             cells = (name, kind) if colon and as_name(cells[0]) not in nodes else (cells[0], "0")
         if as_name(cells[0]) not in nodes:
-            raise InputError(f"no node {cells[0]!r} in the network that is kept; {suggestion(cells[0], nodes)}")
+            raise InputError(
+                f"no node {cells[0]!r} in the network that is kept; {suggestion(cells[0], nodes)}"
+            )
         return as_name(cells[0]), _count(cells[1])
 
     return _read(path, encoding, task, (*SOURCE_KEYS, "node", "client", "id"), ("type",), gaps=True)
 
 
-def read_link_rates(path: str | os.PathLike[str], links: dict[tuple[str, str], int], encoding: str | None) -> Traces:
+def read_link_rates(
+    path: str | os.PathLike[str], links: dict[tuple[str, str], int], encoding: str | None
+) -> Traces:
     """By link. Columns are SOURCE-TARGET, or there are rows of slot, source, target and rate."""
 
     def link(*cells: str) -> int:
         text = cells[0]
-        splits = [cells] if len(cells) > 1 else [(text[: m.start()], text[m.end() :]) for m in _BETWEEN_ENDS.finditer(text)]
+        splits = (
+            [cells]
+            if len(cells) > 1
+            else [(text[: m.start()], text[m.end() :]) for m in _BETWEEN_ENDS.finditer(text)]
+        )
         pairs = [(as_name(a), as_name(b)) for a, b in splits if a.strip() and b.strip()]
         found = {links[ends] for a, b in pairs for ends in ((a, b), (b, a)) if ends in links}
         if len(found) != 1:
@@ -56,11 +64,19 @@ def _count(cell: str) -> int:
 
 
 def _read(
-    path: str | os.PathLike[str], encoding: str | None, owner: Callable[..., Any], first: tuple[str, ...], second: tuple[str, ...], *, gaps: bool
+    path: str | os.PathLike[str],
+    encoding: str | None,
+    owner: Callable[..., Any],
+    first: tuple[str, ...],
+    second: tuple[str, ...],
+    *,
+    gaps: bool,
 ) -> Traces:
     def long_columns(header: list[str]) -> list[int] | None:
         index = {plain_key(name): column for column, name in enumerate(header)}
-        slot, value, one, other = (first_of(index, names) for names in (_SLOT_KEYS, _VALUE_KEYS, first, second))
+        slot, value, one, other = (
+            first_of(index, names) for names in (_SLOT_KEYS, _VALUE_KEYS, first, second)
+        )
         return [index[key] for key in (slot, value, one, other) if key] if slot and value and one else None
 
     def is_header(cells: list[str]) -> bool:
@@ -75,7 +91,9 @@ def _read(
     with naming(path):
         table = find_table(read_text(path, encoding), is_header)
         if table is None:
-            raise InputError("found no header: it needs a column `slot`, or columns named after nodes or links")
+            raise InputError(
+                "found no header: it needs a column `slot`, or columns named after nodes or links"
+            )
         columns = long_columns(table.header)
         traces = _from_rows(table, columns, owner, gaps=gaps) if columns else _from_columns(table, owner)
         if not traces or not len(next(iter(traces.values()))):
@@ -91,23 +109,45 @@ def _from_columns(table: Table, owner: Callable[..., Any]) -> Traces:
         raise InputError("the header names one task or link twice")
     rows: list[list[int]] = []
     for line, cells in table.rows:
-        rows.append([at(f"line {line}", name or "slot", _count, cell) for name, cell in zip(header, cells, strict=False)])
+        rows.append(
+            [
+                at(f"line {line}", name or "slot", _count, cell)
+                for name, cell in zip(header, cells, strict=False)
+            ]
+        )
         if numbered and rows[-1][0] != (expected := min(rows[0][0], 1) + len(rows) - 1):
-            raise InputError(f"line {line}: expected slot {expected}, not {rows[-1][0]}; every slot needs one row")
-    return dict(zip(owners, np.array(rows, np.int32).reshape(len(rows), len(owners) + numbered).T[numbered:], strict=True))
+            raise InputError(
+                f"line {line}: expected slot {expected}, not {rows[-1][0]}; every slot needs one row"
+            )
+    return dict(
+        zip(
+            owners,
+            np.array(rows, np.int32).reshape(len(rows), len(owners) + numbered).T[numbered:],
+            strict=True,
+        )
+    )
 
 
 def _from_rows(table: Table, columns: list[int], owner: Callable[..., Any], *, gaps: bool) -> Traces:
     entries: dict[Any, dict[int, int]] = {}
     for line, cells in table.rows:
-        slot, value = (at(f"line {line}", table.header[column], _count, cells[column]) for column in columns[:2])
-        key = at(f"line {line}", table.header[columns[2]], lambda names: owner(*names), [cells[c] for c in columns[2:]])
+        slot, value = (
+            at(f"line {line}", table.header[column], _count, cells[column]) for column in columns[:2]
+        )
+        key = at(
+            f"line {line}",
+            table.header[columns[2]],
+            lambda names: owner(*names),
+            [cells[c] for c in columns[2:]],
+        )
         values = entries.setdefault(key, {})
         if slot in values and not gaps:
             raise InputError(f"line {line}: a second rate for this link in slot {slot}")
         values[slot] = values.get(slot, 0) + value
     horizon = min(1 + max((max(values) for values in entries.values()), default=0), MAX_HORIZON)
-    require_memory(80.0 * horizon * len(entries), f"a trace of {horizon:,} slots", "are the slots counted from 0?")
+    require_memory(
+        80.0 * horizon * len(entries), f"a trace of {horizon:,} slots", "are the slots counted from 0?"
+    )
     traces = {key: np.zeros(horizon, np.int32) for key in entries}
     for key, values in entries.items():
         if not gaps and len(values) < horizon:

@@ -22,7 +22,10 @@ def default_tasks(scenario: Scenario, rng: np.random.RandomState) -> Tasks:
     link_between = {pair: link for link, (a, b) in enumerate(links.tolist()) for pair in ((a, b), (b, a))}
     # Per type, each node with its next hop and the link to it (None where it computes), nearest first.
     trees = [
-        [(node, parent[node], link_between.get((node, parent[node]))) for node in np.argsort(distance[:nodes]).tolist()]
+        [
+            (node, parent[node], link_between.get((node, parent[node])))
+            for node in np.argsort(distance[:nodes]).tolist()
+        ]
         for distance, parent in zip(distances, parents.tolist(), strict=True)
     ]
 

@@ -20,14 +20,20 @@ def check_claims(episodes: pd.DataFrame, curves: pd.DataFrame) -> list[Claim]:
     """Makespans are the curves' medians per task."""
     makespans = curves[curves["metric"] == "makespan"]
     two, single = (
-        makespans[makespans["setting"] == setting].pivot(index=["task", "load"], columns="scheme", values="value")
+        makespans[makespans["setting"] == setting].pivot(
+            index=["task", "load"], columns="scheme", values="value"
+        )
         for setting in ("two_types", "single_type")
     )
     single = single.reindex(columns=["joint_SP-BP", "SPBP_SP-BP", "joint_LP"]).loc[0]
     lp = episodes[episodes["policy"] == "joint_lp"]
     return [
-        _ranking("joint < SPBP < BP at every load, two types", two, ["joint_SP-BP", "SPBP_SP-BP", "BP_SP-BP"]),
-        _ranking("joint < SPBP at every load, one type", pd.concat({0: single}), ["joint_SP-BP", "SPBP_SP-BP"]),
+        _ranking(
+            "joint < SPBP < BP at every load, two types", two, ["joint_SP-BP", "SPBP_SP-BP", "BP_SP-BP"]
+        ),
+        _ranking(
+            "joint < SPBP at every load, one type", pd.concat({0: single}), ["joint_SP-BP", "SPBP_SP-BP"]
+        ),
         _lp_is_close(single),
         _lp_falls_behind(single),
         _lp_turns_infeasible((lp["status"] == "infeasible").groupby(lp["load"])),

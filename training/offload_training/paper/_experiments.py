@@ -10,7 +10,12 @@ from offload_baselines.evaluation._evaluate import Sweep, as_table
 from offload_baselines.evaluation._measures import METRICS
 from offload_env.scenario._source import Source
 
-SCHEMES = {"joint_spbp": "joint_SP-BP", "spbp_spbp": "SPBP_SP-BP", "bp_spbp": "BP_SP-BP", "joint_lp": "joint_LP"}
+SCHEMES = {
+    "joint_spbp": "joint_SP-BP",
+    "spbp_spbp": "SPBP_SP-BP",
+    "bp_spbp": "BP_SP-BP",
+    "joint_lp": "joint_LP",
+}
 CURVE_KEYS = ["setting", "metric", "scheme", "task", "load"]
 
 
@@ -39,7 +44,9 @@ def run_experiments(
     """The episodes, and the curves with their quartiles."""
     episodes, curves = [], []
     for setting, (scenario, policies, loads) in EXPERIMENTS.items():
-        sweep = Sweep(policies, Source(scenario, server_speed=server_speed), loads, networks, instances, per_task=True)
+        sweep = Sweep(
+            policies, Source(scenario, server_speed=server_speed), loads, networks, instances, per_task=True
+        )
         rows = sweep.run(workers=workers, ray=ray, out=out / setting, progress=True)
         episodes.append(as_table(rows).assign(setting=setting))
         curves.append(pool_tasks(rows).assign(setting=setting))
@@ -56,6 +63,7 @@ def pool_tasks(rows: list[Row]) -> pd.DataFrame:
     groups = tasks.groupby(["scheme", "task", "load"], sort=False)
     quantiles = {"value": 0.5, "lower": 0.25, "upper": 0.75}
     per_metric = {
-        metric: pd.DataFrame({name: groups[metric].quantile(q) for name, q in quantiles.items()}) for metric in METRICS
+        metric: pd.DataFrame({name: groups[metric].quantile(q) for name, q in quantiles.items()})
+        for metric in METRICS
     }
     return pd.concat(per_metric, names=["metric"]).sort_index().reset_index()

@@ -7,7 +7,11 @@ from matplotlib.lines import Line2D
 from offload_baselines.evaluation._plots import LABELS, add_legend, line_style, log_scale
 from offload_training.paper._experiments import SCHEMES
 
-_ROWS = [("two_types", 0, "two types: type 0"), ("two_types", 1, "two types: type 1"), ("single_type", 0, "one type")]
+_ROWS = [
+    ("two_types", 0, "two types: type 0"),
+    ("two_types", 1, "two types: type 1"),
+    ("single_type", 0, "one type"),
+]
 
 
 def draw_curves(ours: pd.DataFrame, published: pd.DataFrame, metrics: list[str], title: str) -> Figure:
@@ -19,17 +23,27 @@ def draw_curves(ours: pd.DataFrame, published: pd.DataFrame, metrics: list[str],
         for (setting, task, heading), axes in zip(_ROWS, row, strict=True):
             for index, scheme in enumerate(SCHEMES.values()):
                 line, points = (
-                    table[(table[["setting", "metric", "scheme", "task"]] == [setting, metric, scheme, task]).all(axis=1)]
+                    table[
+                        (
+                            table[["setting", "metric", "scheme", "task"]] == [setting, metric, scheme, task]
+                        ).all(axis=1)
+                    ]
                     for table in (ours, published)
                 )
                 style = line_style(index)
                 axes.plot(line["load"], line["value"], color=style["color"])
-                axes.fill_between(line["load"], line["lower"], line["upper"], color=style["color"], alpha=0.18, lw=0)
+                axes.fill_between(
+                    line["load"], line["lower"], line["upper"], color=style["color"], alpha=0.18, lw=0
+                )
                 axes.plot(points["load"], points["value"], **style, linestyle="", markerfacecolor="white")
                 handles[scheme] = Line2D([], [], **style, markerfacecolor="white")
             if metric == "makespan":
                 log_scale(axes)
             axes.set(xlabel="load", ylabel=LABELS[metric], title=heading)
             axes.grid(alpha=0.3)
-    add_legend(figure, [*handles.values(), Line2D([], [], linestyle="")], [*handles, "lines: ours; points: published"])
+    add_legend(
+        figure,
+        [*handles.values(), Line2D([], [], linestyle="")],
+        [*handles, "lines: ours; points: published"],
+    )
     return figure

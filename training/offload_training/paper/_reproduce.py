@@ -11,12 +11,15 @@ from offload_training.paper._experiments import CURVE_KEYS, published_curves, ru
 from offload_training.paper._figures import draw_curves
 
 
-def reproduce(out: Path, networks: int, instances: int, server_speed: float, workers: int | None, ray: str | None) -> None:
+def reproduce(
+    out: Path, networks: int, instances: int, server_speed: float, workers: int | None, ray: str | None
+) -> None:
     episodes, curves = run_experiments(out, networks, instances, server_speed, workers, ray)
     write_csv(episodes, out / "episodes.csv")
     write_csv(curves[[*CURVE_KEYS, "value"]], out / "curves.csv")
     write_csv(curves, out / "quartiles.csv")
-    title = f"Median and quartiles per task: {networks} networks x {instances} instances, server speed {server_speed:g}"
+    title = f"Median and quartiles per task: {networks} networks x {instances} instances"
+    title += f", server speed {server_speed:g}"
     for name, metrics in {"curves": list(METRICS), **{metric: [metric] for metric in METRICS}}.items():
         figure = draw_curves(curves, published_curves(), metrics, title)
         for suffix in ("png", "pdf"):

@@ -50,7 +50,9 @@ class Arena:
         zeros = np.zeros(self._judge.action_space.shape or ())
         self._reference = self._makespans(lambda _: zeros)
         if np.isnan(self._reference).all():
-            raise InputError(f"the scenario {settings.scenario} creates no jobs, so there is nothing to learn")
+            raise InputError(
+                f"the scenario {settings.scenario} creates no jobs, so there is nothing to learn"
+            )
 
     def reset(self, rng: np.random.Generator) -> Batch:
         seeds = rng.integers(_VALIDATION_EPISODES, 2**31, self.envs.num_envs // self._group)

@@ -41,7 +41,9 @@ def restore(folder: Path, trainer: Trainer) -> tuple[dict[str, Tensor], Progress
         )
 
     def under(prefix: str) -> dict[str, Tensor]:
-        return {name.removeprefix(prefix): tensor for name, tensor in tensors.items() if name.startswith(prefix)}
+        return {
+            name.removeprefix(prefix): tensor for name, tensor in tensors.items() if name.startswith(prefix)
+        }
 
     fill(trainer.modules, under("modules/"), path)
     indices = {name.partition("/")[0] for name in under("optimizer/")}

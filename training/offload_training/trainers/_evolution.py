@@ -27,7 +27,7 @@ class Evolution:
     def validate(self) -> float:
         return self._arena.validate(self.agent.act)
 
-    def learn(self, rng: np.random.Generator) -> dict[str, float]:
+    def learn(self, rng: np.random.Generator, done: float) -> dict[str, float]:
         envs, design = self._arena.envs, self.agent.design
         parameters = list(self.agent.parameters())
         centre = parameters_to_vector(parameters).detach().cpu().numpy()

@@ -74,7 +74,7 @@ def _train(settings: TrainSettings, trainer: Trainer, folder: Path, show_progres
             torch.manual_seed(key)
             for group in trainer.optimizer.param_groups:
                 group["lr"] = settings.learning_rate * (1 - 0.9 * progress.rounds / rounds)
-            figures = trainer.learn(np.random.default_rng(key))
+            figures = trainer.learn(np.random.default_rng(key), progress.rounds / rounds)
             figures["steps_per_second"] = trainer.round_steps / (time.monotonic() - started)
             progress.rounds += 1
             steps, note = progress.rounds * trainer.round_steps, ""
@@ -94,7 +94,11 @@ def _train(settings: TrainSettings, trainer: Trainer, folder: Path, show_progres
 
 
 def _publish(
-    settings: TrainSettings, folder: Path, best: dict[str, Any], progress: _checkpoint.Progress, round_steps: int
+    settings: TrainSettings,
+    folder: Path,
+    best: dict[str, Any],
+    progress: _checkpoint.Progress,
+    round_steps: int,
 ) -> None:
     """Writes the files that `compare` reads."""
     best_step, best_ratio = min(progress.curve, key=lambda point: point[1])

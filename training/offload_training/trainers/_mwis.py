@@ -1,8 +1,12 @@
-"""Trains the GCN of `mwis.solve` for total weight on random graphs, by policy gradient through LGS."""
+"""Trains the GCN of `mwis.solve` for total weight on random graphs.
+
+A smooth relaxation of the problem gives a start. Policy gradient through LGS itself does the rest.
+"""
 
 import numpy as np
 import torch
 from scipy import sparse
+from torch import Tensor
 
 from offload_baselines.learned._actors import make_mwis_network, run_network, weighted_sites
 from offload_env.engine._lgs import LocalGreedy
@@ -10,14 +14,15 @@ from offload_env.scenario._interference import pairs_within
 from offload_env.scenario._parts import adjacency
 from offload_training._settings import TrainSettings
 
-_UPDATES_PER_ROUND = 50
+_UPDATES_PER_ROUND = 100
+_WARM_START = 0.15  # share of the run
 _NOISE = 0.5  # on the log of a factor
 _SAMPLE_PAIRS = 16
 _VALIDATION_GRAPHS = 200
 
 
 def random_graphs(rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The edges and weights of so many graphs side by side: Erdős–Rényi, and a fifth geometric."""
+    """The edges and weights of so many graphs side by side: Erdős-Rényi, and a fifth geometric."""
     edges, weights, first = [], [], 0
     for _ in range(count):
         size, degree = int(rng.integers(50, 300)), rng.uniform(1, 22)
@@ -47,23 +52,39 @@ class MwisGradient:
         edges, weights = self._validation
         factors = run_network(self.agent, weighted_sites(edges, weights)).double().exp().cpu().numpy()
         scheduler = LocalGreedy(edges, len(weights))
-        return float(weights[scheduler.pick(weights)].sum() / weights[scheduler.pick(weights * factors)].sum())
+        return float(
+            weights[scheduler.pick(weights)].sum() / weights[scheduler.pick(weights * factors)].sum()
+        )
 
-    def learn(self, rng: np.random.Generator) -> dict[str, float]:
+    def learn(self, rng: np.random.Generator, done: float) -> dict[str, float]:
         for _ in range(_UPDATES_PER_ROUND):
             edges, weights = random_graphs(rng, self._graphs)
             log_factors = run_network(self.agent, weighted_sites(edges, weights))
-            slopes = _slopes(edges, weights, log_factors.detach().double().cpu().numpy(), rng)
+            if done < _WARM_START:
+                loss = _free_energy(edges, weights, log_factors, temperature=0.2 - 0.1 * done / _WARM_START)
+            else:
+                slopes = _slopes(edges, weights, log_factors.detach().double().cpu().numpy(), rng)
+                # The penalty keeps the factors on a scale where the noise still explores.
+                loss = (1e-4 * log_factors**2 - log_factors * torch.as_tensor(slopes).to(log_factors)).mean()
             self.optimizer.zero_grad()
-            # The penalty keeps the factors on a scale where the noise still explores.
-            loss = 1e-4 * log_factors**2 - log_factors * torch.as_tensor(slopes).to(log_factors)
-            loss.mean().backward()
+            loss.backward()
             torch.nn.utils.clip_grad_norm_(self.agent.parameters(), 0.05)
             self.optimizer.step()
         return {}
 
 
-def _slopes(edges: np.ndarray, weights: np.ndarray, log_factors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _free_energy(edges: np.ndarray, weights: np.ndarray, logits: Tensor, temperature: float) -> Tensor:
+    """Per vertex, if each is chosen independently and a conflict forfeits the smaller weight."""
+    chance, weight = logits.sigmoid(), torch.as_tensor(weights).to(logits)
+    one, other = torch.as_tensor(edges.T, device=logits.device)
+    forfeited = (torch.minimum(weight[one], weight[other]) * chance[one] * chance[other]).sum()
+    entropy = torch.nn.functional.softplus(logits) - chance * logits
+    return (forfeited - (weight * chance + temperature * entropy).sum()) / len(weight)
+
+
+def _slopes(
+    edges: np.ndarray, weights: np.ndarray, log_factors: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     """Estimates how the total weight changes with each log factor, from the changes within two hops."""
     count = len(weights)
     scheduler = LocalGreedy(edges, count)

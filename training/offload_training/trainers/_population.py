@@ -15,7 +15,13 @@ def population_outputs(population: np.ndarray, owners: np.ndarray, sites: Sites)
     count = len(owners)
     state = np.zeros((count, _WIDTH + _HALF), np.float32)  # hidden, then the neighbours' sums
     scratch, outputs = np.empty((count, _WIDTH), np.float32), np.empty(count, np.float32)
-    typed = (population, "f4"), (owners, "i8"), (sites.features, "f4"), (sites.edges, "i8"), (sites.weights, "f4")
+    typed = (
+        (population, "f4"),
+        (owners, "i8"),
+        (sites.features, "f4"),
+        (sites.edges, "i8"),
+        (sites.weights, "f4"),
+    )
     _forward()(*(np.ascontiguousarray(array, kind) for array, kind in typed), state, scratch, outputs)
     return outputs
 
@@ -29,13 +35,17 @@ def _dot(row: np.ndarray, start: int, inputs: np.ndarray, count: int) -> np.floa
 
 
 @compiled
-def _relu_layer(row: np.ndarray, start: int, inputs: np.ndarray, fan_in: int, out: np.ndarray, fan_out: int) -> None:
+def _relu_layer(
+    row: np.ndarray, start: int, inputs: np.ndarray, fan_in: int, out: np.ndarray, fan_out: int
+) -> None:
     for unit in range(fan_out):
         total = _dot(row, start + unit * fan_in, inputs, fan_in) + row[start + fan_out * fan_in + unit]
         out[unit] = max(total, np.float32(0))
 
 
-@entry("void(f4[:,::1], i8[::1], f4[:,::1], i8[:,::1], f4[::1], f4[:,::1], f4[:,::1], f4[::1])", fastmath=True)
+@entry(
+    "void(f4[:,::1], i8[::1], f4[:,::1], i8[:,::1], f4[::1], f4[:,::1], f4[:,::1], f4[::1])", fastmath=True
+)
 def _forward(
     population: np.ndarray,
     owners: np.ndarray,

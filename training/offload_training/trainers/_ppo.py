@@ -19,10 +19,10 @@ from offload_training._settings import TWINS, TrainSettings
 from offload_training.trainers._arena import Arena
 
 _SEGMENT = 100  # slots between updates
-# Both high: with a shorter view, the policy learns to exploit the critic's errors near overload.
-_DISCOUNT = 0.99
-_GAE_LAMBDA = 0.97
+# The discount and GAE's lambda. A scheduler with a shorter view learns to exploit the critic's errors.
+_VIEWS = {"schedule": (0.99, 0.99), "bias": (0.99, 0.97), "offload": (0.95, 0.85)}
 _CLIP = 0.2
+_ENTROPY_BONUS = 0.03  # without it, `offload` settles early on the nearest node
 _SLOTS_PER_MINIBATCH = 2
 _MAX_GRADIENT_NORM = 0.5
 
@@ -50,7 +50,7 @@ class PPO:
     def validate(self) -> float:
         return self._arena.validate(self.agent.act)
 
-    def learn(self, rng: np.random.Generator) -> dict[str, float]:
+    def learn(self, rng: np.random.Generator, done: float) -> dict[str, float]:
         obs = self._arena.reset(rng)
         surroundings = credit_matrix(self.agent.control, obs)
         losses = []
@@ -77,16 +77,22 @@ class PPO:
         next_obs, rewards, _, _, info = self._arena.envs.step(actions)
         jobs = info["node_rewards"] * (info["jobs_in_system"] / np.minimum(rewards, -1e-300))[:, None]
         # The value is the discounted mean of the jobs to come. The critic corrects a guess of no change.
-        values = waiting + np.sqrt(1 + waiting) * run_network(self._critic, nodes).cpu().numpy().reshape(jobs.shape)
-        return _Slot(sites, decisions, distribution.log_prob(decisions), nodes, waiting, values, jobs), next_obs
+        values = waiting + np.sqrt(1 + waiting) * run_network(self._critic, nodes).cpu().numpy().reshape(
+            jobs.shape
+        )
+        return _Slot(
+            sites, decisions, distribution.log_prob(decisions), nodes, waiting, values, jobs
+        ), next_obs
 
-    def _update(self, slots: list[_Slot], surroundings: sparse.csr_array, rng: np.random.Generator) -> list[float]:
+    def _update(
+        self, slots: list[_Slot], surroundings: sparse.csr_array, rng: np.random.Generator
+    ) -> list[float]:
         # An action first shows in the next slot's cost, so the last slot only closes the sums.
-        count = len(slots) - 1
+        count, (discount, gae_lambda) = len(slots) - 1, _VIEWS[self.agent.control]
         excess = np.zeros((count + 1, *slots[0].jobs.shape))
         for t in reversed(range(count)):
-            surprise = (1 - _DISCOUNT) * slots[t + 1].jobs + _DISCOUNT * slots[t + 1].values - slots[t].values
-            excess[t] = surprise + _DISCOUNT * _GAE_LAMBDA * excess[t + 1]
+            surprise = (1 - discount) * slots[t + 1].jobs + discount * slots[t + 1].values - slots[t].values
+            excess[t] = surprise + discount * gae_lambda * excess[t + 1]
         # Twins meet the same arrivals, so their mean is luck and not merit.
         by_group = excess.reshape(count + 1, -1, TWINS, excess.shape[2])
         merit = by_group.mean(axis=2, keepdims=True) - by_group
@@ -98,8 +104,11 @@ class PPO:
         for step, t in enumerate(rng.permutation(count), 1):
             slot = slots[t]
             advantage = self._tensor(advantages[t, slot.sites.places])
-            ratio = (self._distribution(slot.sites).log_prob(slot.decisions) - slot.log_probabilities).exp()
+            distribution = self._distribution(slot.sites)
+            ratio = (distribution.log_prob(slot.decisions) - slot.log_probabilities).exp()
             gain = torch.min(ratio * advantage, ratio.clamp(1 - _CLIP, 1 + _CLIP) * advantage)
+            if slot.sites.options is not None:
+                gain = gain + _ENTROPY_BONUS * distribution.entropy()
             target = self._tensor((slot.values + excess[t] - slot.waiting) / np.sqrt(1 + slot.waiting))
             value_loss = nn.functional.smooth_l1_loss(run_network(self._critic, slot.nodes), target.ravel())
             (value_loss - gain.sum() / max(len(gain), 1)).backward()

@@ -8,13 +8,21 @@ from torch import nn
 
 
 class Trainer(Protocol):
-    agent: nn.Module  # what is saved for use
-    modules: nn.Module  # everything with weights, the agent included
-    optimizer: torch.optim.Optimizer
     round_steps: int
 
-    def learn(self, rng: np.random.Generator) -> dict[str, float]:
-        """One round. It depends on nothing but the weights, the optimizer and `rng`, so a run can resume."""
+    @property
+    def agent(self) -> nn.Module:
+        """What is saved for use."""
+
+    @property
+    def modules(self) -> nn.Module:
+        """Everything with weights, the agent included."""
+
+    @property
+    def optimizer(self) -> torch.optim.Optimizer: ...
+
+    def learn(self, rng: np.random.Generator, done: float) -> dict[str, float]:
+        """One round, after the share `done` of the run. It keeps no other state, so a run can resume."""
 
     def validate(self) -> float:
         """A ratio to the untrained agent, on fixed problems. Lower is better."""

@@ -1,0 +1,136 @@
+import copy
+import json
+import shutil
+
+import networkx as nx
+import numpy as np
+import pytest
+from support import DATA, assert_same, make, play, random_document, shared
+
+from offload_baselines import evaluate, get_policy, summarize
+from offload_env import InputError, Scenario, import_topology
+
+pytest.importorskip("torch_geometric")
+from torch_geometric.data import Batch
+
+from offload_baselines.learned import GraphObservation
+from offload_baselines.learned._actors import DESIGNS
+from offload_baselines.learned._agents import SHIPPED
+
+LEARNED = ["gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload"]
+
+
+def busy_observation(scenario="geometric", **arguments):
+    return play(make(scenario, load=8, horizon=40, **{"observe_conflicts": True} | arguments))[-1][0]
+
+
+def test_a_factor_ignores_everything_beyond_the_depth_and_nothing_less():
+    obs, policy, depth = busy_observation(nodes=200), get_policy("gcn_lgs"), DESIGNS["schedule"].layers
+    conflicts, factors = nx.Graph(obs["conflicts"].tolist()), policy(obs)
+
+    def disturbed_beyond(link, hops):
+        near = list(nx.single_source_shortest_path_length(conflicts, link, hops))
+        other = copy.deepcopy(obs)
+        for name in ("link_rate", "mean_link_rate", "offer_pressure", "offer_jobs"):
+            other[name][~np.isin(np.arange(len(factors)), near)] *= 3
+        for name in ("queue", "busy", "service_rate", "arrival_rate", "bias"):
+            other[name][~np.isin(np.arange(200), obs["links"][near])] *= 3
+        return policy(other)[link]
+
+    links = np.flatnonzero(obs["offer_jobs"])[::10]
+    np.testing.assert_allclose([disturbed_beyond(link, depth) for link in links], factors[links], atol=1e-6)
+    assert abs([disturbed_beyond(link, depth - 1) for link in links] - factors[links]).max() > 1e-4
+
+
+def test_relabelling_only_permutes_the_factors():
+    obs, policy, rng = busy_observation(), get_policy("gcn_lgs"), np.random.default_rng(0)
+    nodes, links = rng.permutation(100), rng.permutation(len(obs["links"]))
+    other = {
+        name: values[nodes if len(values) == 100 else links]
+        for name, values in obs.items()
+        if name != "conflicts"
+    }
+    other["links"] = np.argsort(nodes)[other["links"]][:, ::-1]
+    other["offer_choice"] = np.where(other["offer_choice"], 1 + ((other["offer_choice"] - 1) ^ 1), 0)
+    other["conflicts"] = np.argsort(links)[obs["conflicts"]]
+    assert policy(obs).std() > 0.01
+    np.testing.assert_allclose(policy(other), policy(obs)[links], atol=1e-5)
+
+
+@pytest.mark.parametrize("name", LEARNED)
+def test_padding_and_the_list_of_conflicts_do_not_change_an_action(name):
+    policy = get_policy(name)
+    plain = policy(busy_observation("paper", control=policy.control))
+    padded = policy(busy_observation("paper", control=policy.control, pad=True, observe_conflicts=False))
+    np.testing.assert_allclose(padded[: len(plain)], plain, atol=1e-5)
+    assert not padded[len(plain) :].any()
+
+
+def test_the_shipped_policies_meet_their_marks_on_the_test_networks():
+    table = evaluate(["joint_spbp", "spbp_spbp", *LEARNED], loads=[4], workers=1)
+    ratios = summarize(table).set_index("policy")["ratio"]
+    assert (ratios[LEARNED[:3]] <= [0.88, 0.92, 0.95]).all()
+    assert ratios["ppo_offload"] / ratios["spbp_spbp"] <= 0.70
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_shipped_policies_run_on_odd_scenarios():
+    nodes, tasks = (
+        [{"id": "a", "role": "client", "service_rates": [1]}],
+        [{"source": "a", "type": 0, "rate": 1}],
+    )
+    alone = {"version": 1, "horizon": 5, "nodes": nodes, "links": [], "tasks": tasks}
+    for document in [alone, alone | {"tasks": []}, *map(random_document, range(8))]:
+        assert evaluate(LEARNED, Scenario.from_dict(document), instances=1, workers=1)["jobs"].nunique() == 1
+
+
+def test_gcn_lgs_runs_on_the_real_topologies():
+    for path in shared("topologies").glob("[!R]*"):
+        table = evaluate(
+            ["joint_spbp", "gcn_lgs"], import_topology(path)[0], instances=1, horizon=300, workers=1
+        )
+        assert (table["delivery_ratio"] > 0.97).all()
+
+
+def test_the_shipped_weights_are_small_and_say_what_made_them():
+    assert sum(path.stat().st_size for path in SHIPPED.rglob("*.*")) < 2_000_000
+    for name in [*LEARNED, "gcn_mwis"]:
+        card = json.loads((SHIPPED / name / "agent.json").read_text())
+        assert f"--seed {card['settings']['seed']}" in card["command"]
+        assert min(ratio for _, ratio in card["curve"]) == card["best_ratio"] < 1
+
+
+@pytest.mark.parametrize("control", ["schedule", "bias", "offload"])
+def test_the_released_agent_format_still_acts_the_same(control):
+    folder = DATA / "released" / f"agent-v1-{control}"
+    action = get_policy(folder)(busy_observation("small", control=control))
+    np.testing.assert_allclose(action, json.loads((folder / "expected-action.json").read_text()), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("weights.safetensors", b"cos\nsystem\n", "not a readable safetensors"),
+        ("weights.safetensors", (SHIPPED / "ppo_bias" / "weights.safetensors").read_bytes(), "does not fit"),
+        ("agent.json", b'{"format": "edge-offload-agent", "version": 9}', "format version 9"),
+        ("agent.json", b'{"format": "edge-', "truncated"),
+    ],
+    ids=["pickle", "other", "newer", "cut"],
+)
+def test_a_damaged_agent_is_named(tmp_path, name, content, message):
+    folder = shutil.copytree(SHIPPED / "gcn_lgs", tmp_path / "agent")
+    (folder / name).write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        get_policy(folder)
+
+
+def test_graph_observations_hold_the_network_and_batch():
+    env = GraphObservation(make(pad=True, observe_conflicts=True), scale=False)
+    graph, obs = env.reset(seed=0)[0], make(observe_conflicts=True).reset(seed=0)[0]
+    links = len(obs["links"])
+    assert graph.validate()
+    assert graph in env.observation_space
+    assert_same(graph.x[:, :2].numpy(), obs["queue"])
+    assert graph.edge_index.T.tolist() == obs["links"].tolist() + obs["links"][:, ::-1].tolist()
+    assert graph.edge_attr[:, 0].tolist() == obs["link_rate"].tolist() * 2
+    assert Batch.from_data_list([graph, graph]).conflict_index.max() == 2 * links - 1

@@ -1,0 +1,46 @@
+"""Runs a Markdown page's Python blocks as one script, after its `edge-offload` commands at a small size.
+
+`<!-- file: NAME -->` before a block saves it instead.
+`<!-- needs: EXTRA... -->` skips it without those extras.
+"""
+
+import re
+import shlex
+import subprocess
+import sys
+
+from offload_env._errors import has_extra
+
+BLOCK = re.compile(r"(?:<!-- (file|needs): (.*) -->\n)?```(\w+)\n((?s:.*?))```")
+BRIEFLY = {"compare": "--networks 1 --instances 1", "reproduce": "--networks 1 --instances 1"}
+BRIEFLY["train"] = "--steps 1 --envs 4 --horizon 20 --scenario small"
+
+
+def run_examples(page, folder, python=sys.executable, available=has_extra, **options):
+    """Returns how many commands and blocks ran."""
+    commands, script = [], []
+    for directive, value, language, code in BLOCK.findall(page.read_text("utf-8")):
+        if directive == "file":
+            (folder / value).write_text(code)
+        elif directive == "needs" and not all(map(available, value.split())):
+            continue
+        elif language == "python":
+            script.append(code)
+        elif language == "bash":
+            for line in re.findall(r"^edge-offload (.*)", code, re.MULTILINE):
+                words = shlex.split(line, comments=True)
+                commands.append(
+                    [
+                        "-m",
+                        "offload_training",
+                        *words,
+                        *BRIEFLY.get(words[0], "").split() * ("--rerun" not in words),
+                    ]
+                )
+    (folder / "examples.py").write_text("\n".join(script))
+    for command in [*commands, ["examples.py"]]:
+        result = subprocess.run(
+            [python, *command], cwd=folder, capture_output=True, text=True, timeout=600, **options
+        )
+        assert result.returncode == 0, f"{command}\n{result.stderr}"
+    return len(commands) + len(script)

@@ -1,0 +1,58 @@
+"""Runs a comparison on two Ray nodes on loopback, and again without them: ray_cluster.py FOLDER."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+POLICY = """
+import pathlib, sys
+from offload_baselines import Policy
+
+def note_node(network, instance):
+    if "ray" in sys.modules:
+        pathlib.Path({folder!r}, "node-" + sys.modules["ray"].get_runtime_context().get_node_id()).touch()
+
+mine = Policy(lambda obs: obs["offer_jobs"] / 50, on_reset=note_node)
+"""
+
+
+def main(folder):
+    os.environ |= {
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    }  # the second means loopback
+    from ray._private.node import Node
+    from ray.cluster_utils import Cluster
+
+    # Even when switched off, Ray's dashboard process may ask cloud metadata addresses where it runs.
+    Node.start_api_server = lambda *_, **__: None
+    (folder / "policy.py").write_text(POLICY.format(folder=str(folder)))
+    command = [sys.executable, "-m", "offload_training", "compare", "--scenario", "small", "--horizon", "100"]
+    command += [
+        "--instances",
+        "2",
+        "--policy",
+        f"{folder}/policy.py:mine",
+        "--policy",
+        "bp_spbp",
+        "--policy",
+        "random",
+    ]
+    cluster = Cluster()
+    try:
+        for _ in range(2):
+            cluster.add_node(
+                num_cpus=1,
+                node_ip_address="127.0.0.1",
+                include_dashboard=False,
+                object_store_memory=100 * 2**20,
+            )
+        subprocess.run([*command, "--out", folder / "ray", "--ray", cluster.address], check=True, timeout=400)
+    finally:
+        cluster.shutdown()
+    subprocess.run([*command, "--out", folder / "local", "--workers", "1"], check=True)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,169 @@
+"""What several test files share."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+from offload_env import Scenario
+from offload_env.engine._threads import default_threads
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+CONTROLS = ["schedule", "bias", "offload", "links"]
+COMMAND = [sys.executable, "-m", "offload_training"]
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"{name} is other people's data, and is not beside this checkout")
+    return path
+
+
+def make(scenario="small", control="schedule", **arguments):
+    scenario = Scenario.from_dict(scenario) if isinstance(scenario, dict) else scenario
+    return gym.make("EdgeOffload-v0", scenario=scenario, control=control, **arguments)
+
+
+def zeros(env):
+    return np.zeros(env.action_space.shape, env.action_space.dtype)
+
+
+def play(env, policy=None, seed=0):
+    """One episode, by default of the all-zero action. Returns every step's results."""
+    obs, _ = env.reset(seed=seed)
+    steps = []
+    while not (steps and steps[-1][3]):
+        steps.append(env.step(zeros(env) if policy is None else policy(obs)))
+        obs = steps[-1][0]
+    return steps
+
+
+def jobs_of(env, policy=None, seed=0):
+    play(env, policy, seed)
+    return env.unwrapped.jobs()
+
+
+def total_reward(envs):
+    return sum(envs.step(zeros(envs))[1].sum() for _ in range(200))
+
+
+def report_from_child(envs, pipe):
+    """Here, because a spawned process cannot import a test file."""
+    pipe.send((total_reward(envs), default_threads(64)))
+
+
+def at_random(env, seed=0):
+    env.action_space.seed(seed)
+    return lambda _: env.action_space.sample()
+
+
+def assert_same(one, other):
+    """Equal in structure, type and value."""
+    if isinstance(one, dict):
+        assert one.keys() == other.keys()
+        for key in one:
+            assert_same(one[key], other[key])
+    elif isinstance(one, (tuple, list)) or np.asarray(one).dtype == object:
+        if one is None:
+            assert other is None
+            return
+        for a, b in zip(one, other, strict=True):
+            assert_same(a, b)
+    else:
+        np.testing.assert_array_equal(one, other, strict=True)
+
+
+def line():
+    return json.loads((DATA / "cases" / "line.scenario.json").read_text())
+
+
+def cli(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
+    )
+
+
+def assert_refused(result, *words):
+    assert result.returncode == 2, result.stderr
+    assert "Traceback" not in result.stderr
+    for word in words:
+        assert word in result.stderr
+
+
+def python(code, *arguments, cwd=None, **variables):
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    result = subprocess.run(
+        command, capture_output=True, text=True, env=os.environ | variables, cwd=cwd, timeout=600
+    )
+    assert result.returncode == 0, result.stderr
+    return result
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert process.poll() is None, "the process ended first"
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def random_document(seed, traced=True):
+    """A small scenario with ties, interference, several processors, dead slots and outages."""
+    rng = np.random.default_rng(seed)
+    count, types, horizon = int(rng.integers(2, 10)), int(rng.integers(1, 4)), int(rng.integers(1, 25))
+    roles = rng.permutation(
+        ["client", "server", *rng.choice(["client", "client", "server", "relay"], count - 2)]
+    )
+    tied = rng.random() < 0.5
+    service = rng.choice([0.5, 1, 2, 3], (count, types)) if tied else rng.uniform(0.2, 6, (count, types))
+    service *= (rng.random((count, types)) < 0.7) & (roles != "relay")[:, None]
+    service[list(roles).index("server")] += 1
+    pairs = {(int(rng.integers(node)), node) for node in range(1, count)}
+    pairs |= {tuple(sorted(rng.choice(count, 2, replace=False).tolist())) for _ in range(count // 2)}
+    links = []
+    for pair in rng.permutation(sorted(pairs)):
+        source, target = rng.permutation(pair)
+        link = {"source": f"n{source}", "target": f"n{target}", "rate": 4.0 if tied else rng.uniform(1, 9)}
+        trace = (rng.integers(3, 5, horizon) * (rng.random(horizon) < 0.9)).tolist()
+        links.append(link | ({"trace": trace} if traced else {"std": rng.choice([0.0, 2.0])}))
+    tasks = [
+        {
+            "source": f"n{rng.choice(np.flatnonzero(roles == 'client'))}",
+            "type": int(rng.integers(types)),
+            "rate": 2.0,
+        }
+        | ({"trace": rng.poisson(2, horizon).tolist()} if traced else {"start": int(rng.integers(3))})
+        for _ in range(rng.integers(1, 7))
+    ]
+    places = [{"link": int(rng.integers(len(links)))}, {"node": f"n{rng.integers(count)}"}] * int(
+        rng.integers(3)
+    )
+    return {
+        "version": 1,
+        "horizon": horizon,
+        "nodes": [
+            {"id": f"n{node}", "role": str(roles[node]), "service_rates": service[node].tolist()}
+            | {"processors": int(rng.choice([1, 1, 2, 3]))}
+            for node in range(count)
+        ],
+        "links": links,
+        "conflicts": [
+            rng.choice(len(links), 2, replace=False).tolist() for _ in range(rng.integers(len(links)))
+        ],
+        "tasks": tasks,
+        "outages": [
+            place | {"start": int(rng.integers(8)), "stop": int(rng.integers(8, 16))} for place in places
+        ],
+    }
+
+
+seeds = st.integers(0, 2**32)

@@ -1,0 +1,52 @@
+"""The project as users install it: outside the checkout, from a wheel or a git URL."""
+
+import os
+import shutil
+import subprocess
+import sys
+import venv
+
+import pytest
+from doc_examples import run_examples
+from support import ROOT, python
+
+pytest.importorskip("build")
+
+
+def run(*command, **options):
+    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def test_the_base_install_of_the_wheel_runs_the_readme_without_torch(tmp_path):
+    run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT)  # the wheel is built from the sdist
+    venv.create(tmp_path / "venv", with_pip=True)
+    scripts = tmp_path / "venv" / ("Scripts" if os.name == "nt" else "bin")
+    run(scripts / "python", "-m", "pip", "install", "--no-compile", *tmp_path.glob("*.whl"))
+    assert "torch" not in run(scripts / "python", "-m", "pip", "list")
+    assert run_examples(ROOT / "README.md", tmp_path, scripts / "python", available=lambda _: False) >= 3
+    refusal = subprocess.run(
+        [scripts / "edge-offload", "compare", "--policy", "gcn_lgs"],
+        capture_output=True,
+        text=True,
+        cwd=tmp_path,
+    )
+    assert (refusal.returncode, "edge-offload[learn]" in refusal.stderr) == (2, True)
+
+
+@pytest.mark.extra("learn")
+@pytest.mark.skipif(not (shutil.which("git") and (ROOT / ".git").exists()), reason="needs a git checkout")
+def test_an_install_from_a_git_url_has_its_weights_and_curves(tmp_path):
+    site = tmp_path / "site"
+    run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, f"git+{ROOT.as_uri()}")
+    code = """
+import networkx, offload_baselines as b
+from offload_training.paper._experiments import published_curves
+names = ["gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload"]
+episodes = b.evaluate(names, "small", networks=1, instances=1, horizon=20, workers=1)
+chosen = b.mwis.solve(networkx.path_graph(3), [2, 3, 2], "gcn_lgs")
+print(b.__file__, len(episodes), chosen, len(published_curves()))
+"""
+    printed = python(code, cwd=tmp_path, PYTHONPATH=str(site)).stdout
+    assert printed == f"{site / 'offload_baselines' / '__init__.py'} 4 [0, 2] 279\n"

@@ -1,0 +1,123 @@
+import shutil
+import subprocess
+
+import networkx as nx
+import numpy as np
+import pytest
+from support import COMMAND, DATA, cli, line, make, play, wait_for
+
+from offload_baselines import evaluate, mwis, summarize
+from offload_env import InputError, Scenario
+from offload_training import TrainSettings, train
+
+torch = pytest.importorskip("torch")
+from offload_baselines.learned._actors import Actor  # noqa: E402
+from offload_training.trainers._population import population_outputs  # noqa: E402
+
+
+@pytest.mark.parametrize(
+    ("settings", "reference", "at_most"),
+    [
+        (TrainSettings("schedule", scenario="small", horizon=200, steps=50_000), "joint_spbp", 0.97),
+        (
+            TrainSettings("bias", scenario="small", horizon=200, steps=64_000, learning_rate=0.005),
+            "joint_spbp",
+            0.97,
+        ),
+        (
+            TrainSettings("offload", scenario="small", horizon=200, steps=38_000, learning_rate=0.01),
+            "spbp_spbp",
+            0.8,
+        ),
+        (TrainSettings("schedule", "gcn", scenario="small", horizon=200, steps=400_000), "joint_spbp", 0.97),
+    ],
+    ids=["schedule", "bias", "offload", "gcn"],
+)
+def test_a_short_run_really_learns(tmp_path, settings, reference, at_most):
+    train(settings, tmp_path)
+    assert (
+        summarize(evaluate([reference, tmp_path], "small", networks=8, instances=5, workers=1))["ratio"][1]
+        < at_most
+    )
+    assert list((tmp_path / "tensorboard").iterdir())
+
+
+def test_a_short_run_of_the_mwis_trainer_beats_lgs(tmp_path):
+    train(TrainSettings(algo="gcn-mwis", steps=800, envs=4), tmp_path)
+    graph, weights = nx.gnp_random_graph(1000, 0.01, seed=0), np.random.default_rng(0).random(1000)
+    assert (
+        weights[mwis.solve(graph, weights, "gcn_lgs", folder=tmp_path)].sum()
+        > 1.02 * weights[mwis.solve(graph, weights)].sum()
+    )
+
+
+def test_a_killed_run_resumes_to_the_weights_of_an_unbroken_one(tmp_path):
+    Scenario.from_dict(
+        line()
+        | {
+            "horizon": 30,
+            "links": [
+                {"source": "cam", "target": "mast", "rate": 3},
+                {"source": "mast", "target": "edge", "rate": 3},
+            ],
+            "tasks": [{"source": "cam", "type": 1, "rate": 1}],
+        }
+    ).save(tmp_path / "s.json")
+    arguments = [
+        "train",
+        "--control",
+        "bias",
+        "--scenario",
+        str(tmp_path / "s.json"),
+        "--envs",
+        "4",
+        "--steps",
+        "3600",
+    ]
+    checkpoint = tmp_path / "killed" / "checkpoint.safetensors"
+    process = subprocess.Popen([*COMMAND, *arguments, "--out", checkpoint.parent])
+    wait_for(checkpoint.exists, process)
+    process.kill()
+    assert process.wait() != 0
+    assert "The agent is in" in cli(*arguments, "--out", checkpoint.parent).stdout
+
+    from safetensors.torch import load_file
+
+    settings = TrainSettings("bias", scenario=str(tmp_path / "s.json"), envs=4, steps=3600)
+    train(settings, tmp_path / "whole")
+    torch.testing.assert_close(
+        load_file(checkpoint), load_file(tmp_path / "whole" / checkpoint.name), rtol=0, atol=0
+    )
+    settings.seed = 1
+    with pytest.raises(InputError, match="other settings .seed"):
+        train(settings, checkpoint.parent)
+
+
+def test_the_released_checkpoint_format_still_resumes(tmp_path):
+    folder = shutil.copytree(DATA / "released" / "agent-v1-bias", tmp_path / "run")
+    card = train(
+        TrainSettings("bias", scenario="small", horizon=100, steps=12_800, learning_rate=0.002), folder
+    )
+    assert [steps for steps, _ in card["curve"]] == [0, 6400, 12_800]
+
+
+def test_the_compiled_population_equals_the_torch_network():
+    actor, obs = Actor("schedule"), play(make("geometric", horizon=30, observe_conflicts=True))[-1][0]
+    sites = actor.design.sites({name: np.stack([values] * 2) for name, values in obs.items()})
+    population = (
+        np.random.default_rng(0)
+        .normal(0, 0.3, (2, sum(map(torch.numel, actor.parameters()))))
+        .astype(np.float32)
+    )
+    owners = sites.places // len(obs["links"])
+    outputs = population_outputs(population, owners, sites) * actor.design.gain
+    for member, weights in enumerate(population):
+        torch.nn.utils.vector_to_parameters(torch.from_numpy(weights), actor.parameters())
+        np.testing.assert_allclose(
+            outputs[owners == member], actor(sites).detach()[owners == member], atol=1e-4
+        )
+
+
+def test_a_device_that_is_not_there_is_named(tmp_path):
+    with pytest.raises(InputError, match="device 'abacus'"):
+        train(TrainSettings(), tmp_path, device="abacus")
