@@ -26,6 +26,7 @@ OLDEST_GYMNASIUM = $(shell sed -n 's/.*"gymnasium>=\([0-9.]*\),.*/\1/p' pyprojec
 
 benchmark: $(VENV)/.has-learn
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/readers.py
 
 figures: $(VENV)/.has-learn
 	$(BIN)/python benchmarks/leaderboard.py

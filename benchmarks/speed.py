@@ -1,6 +1,7 @@
-"""Prints the speed, scaling and memory ratios: `python benchmarks/speed.py [speed|scale|memory|start]...`
+"""Prints the speed, scaling and memory ratios: `python benchmarks/speed.py [PART]...`
 
-Every ratio compares measurements of the same run. Use an idle machine.
+The parts are speed, scale, memory, start and frames. Every ratio compares measurements of the same run.
+Use an idle machine.
 """
 
 import os
@@ -162,7 +163,21 @@ def start() -> None:
     report("the slowest --help", slowest, "s", 1)
 
 
+def frames() -> None:
+    env = gym.make("EdgeOffload-v0", render_mode="rgb_array")
+    action = np.zeros(env.action_space.shape or ())
+
+    def work(seed: int) -> int:
+        env.reset(seed=seed)
+        for _ in range(50):
+            env.step(action)
+            env.render()
+        return 50
+
+    report("a frame of paper", interleaved({"frame": work}, rounds=5)["frame"] * 1e3, "ms", 50)
+
+
 if __name__ == "__main__":
-    parts = {"speed": speed, "scale": scale, "memory": memory, "start": start}
+    parts = {"speed": speed, "scale": scale, "memory": memory, "start": start, "frames": frames}
     for part in sys.argv[1:] or parts:
         parts[part]()

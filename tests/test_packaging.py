@@ -8,7 +8,7 @@ import venv
 
 import pytest
 from doc_examples import run_examples
-from support import ROOT, python
+from support import DATA, ROOT, python
 
 pytest.importorskip("build")
 
@@ -37,16 +37,17 @@ def test_the_base_install_of_the_wheel_runs_the_readme_without_torch(tmp_path):
 
 @pytest.mark.extra("learn")
 @pytest.mark.skipif(not (shutil.which("git") and (ROOT / ".git").exists()), reason="needs a git checkout")
-def test_an_install_from_a_git_url_has_its_weights_and_curves(tmp_path):
+def test_an_install_from_a_git_url_has_its_weights_and_runs_the_readme(tmp_path):
     site = tmp_path / "site"
     run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, f"git+{ROOT.as_uri()}")
     code = """
-import networkx, offload_baselines as b
+import networkx, sys, offload_baselines as b
 from offload_training.paper._experiments import published_curves
-names = ["gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload"]
+names = ["gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload", sys.argv[1]]
 episodes = b.evaluate(names, "small", networks=1, instances=1, horizon=20, workers=1)
 chosen = b.mwis.solve(networkx.path_graph(3), [2, 3, 2], "gcn_lgs")
 print(b.__file__, len(episodes), chosen, len(published_curves()))
 """
-    printed = python(code, cwd=tmp_path, PYTHONPATH=str(site)).stdout
-    assert printed == f"{site / 'offload_baselines' / '__init__.py'} 4 [0, 2] 279\n"
+    printed = python(code, DATA / "released" / "agent-v1-bias", cwd=tmp_path, PYTHONPATH=str(site)).stdout
+    assert printed == f"{site / 'offload_baselines' / '__init__.py'} 5 [0, 2] 279\n"
+    assert run_examples(ROOT / "README.md", tmp_path, env=os.environ | {"PYTHONPATH": str(site)}) >= 5

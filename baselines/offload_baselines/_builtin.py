@@ -3,6 +3,8 @@
 import importlib.util
 import os
 import sys
+import sysconfig
+import traceback
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -117,9 +119,6 @@ def _from_file(path: Path, attribute: str) -> Policy:
 
 def describe_failure(error: BaseException) -> str:
     """The error and the innermost line of the user's code that it passed."""
-    import sysconfig
-    import traceback
-
     ours = (
         *sysconfig.get_paths().values(),
         str(Path(__file__).parent),

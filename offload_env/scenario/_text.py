@@ -52,7 +52,7 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(
                 f"line {line} is not {chosen.upper()} text (byte 0x{data[error.start]:02x}); save the file "
-                "as UTF-8, or name its encoding, such as --encoding cp1252 for Western Windows"
+                "as UTF-8, or name its encoding: `edge-offload import --encoding cp1252` for Western Windows"
             ) from None
         text = data.decode("latin-1")  # the encoding that GML prescribes
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")

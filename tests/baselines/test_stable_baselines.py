@@ -100,6 +100,18 @@ def test_the_native_vec_env_equals_make_vec_env(control, scale):
         assert native.reset_infos == stock.reset_infos
 
 
+def test_threads_beside_torchs_give_the_agent_that_one_thread_gives():
+    def trained(threads):
+        envs = OffloadVecEnv(16, num_threads=threads, scale=True, **TRAINING)
+        return PPO("MultiInputPolicy", envs, **BRIEF | {"batch_size": 512}).learn(1024).policy.state_dict()
+
+    torch.set_num_threads(2)
+    try:
+        torch.testing.assert_close(trained(3), trained(1))
+    finally:
+        torch.set_num_threads(1)
+
+
 def bold(model):
     """A stock agent starts with actions near 0, which would hide a wrong observation."""
     model.learn(32).policy.action_net.weight.data *= 100

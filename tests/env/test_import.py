@@ -207,6 +207,7 @@ def test_interference_equals_brute_force(read, options):
     ("arrivals", "link_rates"),
     [
         ("slot,Zürich:1,7\n0,2,0\n1,0,0\n2,1,4", "slot,7-Genève\n0,5\n1,0\n2,7"),
+        ("ZÜRICH:1,Slot,7\n2,1,0\n0,2,0\n1,3,4", ",7-genève\n0,5\n1,0\n2,7.0"),
         ("Measured jobs\nZürich:1;7\n2;0\n0;0\n1;4", "Genève->7\n5\n0\n7"),
         (
             "slot,source,type,jobs\n0,Zürich,1,2\n2,Zürich,1,1\n2,7,0,4",
@@ -251,6 +252,7 @@ ENTITIES += '<graphml><graph><node id="&b;"/></graph></graphml>'
         (LINKS, {"arrivals": "slot,7\n0,1\n2,1"}, "line 3: expected slot 1"),
         (LINKS, {"link_rates": "slot,7-Zürich\n0,1.5"}, "line 2, 7-Zürich: .*whole number"),
         ("name,lat,lon\na,120,40\nb,1,1", {}, "line 2: .*swapped"),
+        (LINKS, {"arrivals": "slot;7\n0;1.000"}, "line 2, 7: '1.000' is ambiguous"),
         (ENTITIES, {}, "entities"),
         ("<graphml>" + "<a>" * 100_000, {}, "too deep"),
         ("<graphml><graph><node id='a'/>", {}, "truncated"),

@@ -1,6 +1,8 @@
 """What a training run is made of."""
 
 import dataclasses
+import os
+import shlex
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -53,6 +55,9 @@ class TrainSettings:
         for name, value in defaults._asdict().items():
             if getattr(self, name) is None:
                 setattr(self, name, value)
+        if not isinstance(self.scenario, (str, os.PathLike)):
+            raise InputError("scenario must be a preset's name or a path, so that the run can be repeated")
+        self.scenario = os.fspath(self.scenario)
         self.loads = [amount("load", load) for load in self.loads]
         self.steps, self.seed = whole("steps", self.steps), whole("seed", self.seed)
         self.learning_rate = amount("learning_rate", self.learning_rate)
@@ -61,8 +66,6 @@ class TrainSettings:
 
     def command(self) -> str:
         """The command line that repeats the run, given an --out."""
-        import shlex
-
         words = ["edge-offload", "train"]
         for name, value in dataclasses.asdict(self).items():
             flag = "--load" if name == "loads" else "--" + name.replace("_", "-")

@@ -18,6 +18,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from offload_baselines.learned._sb3_policy import GraphPolicy, MaskableGraphPolicy, control_of
 from offload_env._errors import InputError
 from offload_env.envs._scaling import ScaleObservation
+from offload_env.envs._single import EdgeOffloadEnv
 
 Wrap = Callable[[gym.Env], gym.Env]
 
@@ -56,7 +57,7 @@ def adapt_model(
         "observe_conflicts": "conflicts" in keys,
     } | trained
     if isinstance(policy, (GraphPolicy, MaskableGraphPolicy)):
-        return policy.actor.act, arguments | {"pad": False, "observe_conflicts": known == "schedule"}, wrapper
+        return policy.actor.act, arguments | {"pad": False}, wrapper or found_wrapper
     return _Predictor(policy, _normalizer(model, normalize)), arguments, wrapper or found_wrapper
 
 
@@ -68,6 +69,8 @@ def _read_environment(model: Any, *, need_wrapper: bool) -> tuple[dict[str, Any]
             if type(env).__name__ not in _BYSTANDERS and need_wrapper:
                 layers.append(_detached(env))
             env = env.env
+        if not isinstance(env, EdgeOffloadEnv):
+            raise InputError(f"the model was trained on {type(env).__name__}, not on EdgeOffload-v0")
         steps: list[Wrap] = [functools.partial(_attach, layer) for layer in reversed(layers)]
         return _arguments(vars(env._simulator.settings)), _chain(steps)
     spec = None

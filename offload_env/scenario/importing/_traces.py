@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -17,21 +18,30 @@ from offload_env.scenario.importing._topology import SOURCE_KEYS, TARGET_KEYS, a
 Traces = dict[Any, np.ndarray]
 _SLOT_KEYS = ("slot", "t", "time", "step")
 _VALUE_KEYS = ("jobs", "arrivals", "count", "rate", "value")
+_THOUSANDS_OR_WHOLE = re.compile(r"[1-9]\d{0,2}\.000")
 _BETWEEN_ENDS = re.compile(r"<->|->|--|[-:>|/_]")
+
+
+def _spellings(nodes: Collection[str]) -> Callable[[str], str]:
+    """Finds a node's id in any letter case, unless two ids differ in nothing else."""
+    counts = Counter(name.casefold() for name in nodes)
+    folded = {name.casefold(): name for name in nodes if counts[name.casefold()] == 1}
+    return lambda text: folded.get(as_name(text).casefold(), as_name(text))
 
 
 def read_arrivals(path: str | os.PathLike[str], nodes: Collection[str], encoding: str | None) -> Traces:
     """By (node, type). Columns are NODE or NODE:TYPE, or there are rows of slot, source, type and jobs."""
+    node = _spellings(nodes)
 
     def task(*cells: str) -> tuple[str, int]:
         if len(cells) == 1:
             name, colon, kind = cells[0].rpartition(":")
-            cells = (name, kind) if colon and as_name(cells[0]) not in nodes else (cells[0], "0")
-        if as_name(cells[0]) not in nodes:
+            cells = (name, kind) if colon and node(cells[0]) not in nodes else (cells[0], "0")
+        if node(cells[0]) not in nodes:
             raise InputError(
                 f"no node {cells[0]!r} in the network that is kept; {suggestion(cells[0], nodes)}"
             )
-        return as_name(cells[0]), _count(cells[1])
+        return node(cells[0]), _count(cells[1])
 
     return _read(path, encoding, task, (*SOURCE_KEYS, "node", "client", "id"), ("type",), gaps=True)
 
@@ -40,6 +50,7 @@ def read_link_rates(
     path: str | os.PathLike[str], links: dict[tuple[str, str], int], encoding: str | None
 ) -> Traces:
     """By link. Columns are SOURCE-TARGET, or there are rows of slot, source, target and rate."""
+    node = _spellings({end for pair in links for end in pair})
 
     def link(*cells: str) -> int:
         text = cells[0]
@@ -48,7 +59,7 @@ def read_link_rates(
             if len(cells) > 1
             else [(text[: m.start()], text[m.end() :]) for m in _BETWEEN_ENDS.finditer(text)]
         )
-        pairs = [(as_name(a), as_name(b)) for a, b in splits if a.strip() and b.strip()]
+        pairs = [(node(a), node(b)) for a, b in splits if a.strip() and b.strip()]
         found = {links[ends] for a, b in pairs for ends in ((a, b), (b, a)) if ends in links}
         if len(found) != 1:
             cause = "can mean several links" if found else "is no link of the network that is kept"
@@ -59,6 +70,8 @@ def read_link_rates(
 
 
 def _count(cell: str) -> int:
+    if _THOUSANDS_OR_WHOLE.fullmatch(cell):
+        raise InputError(f"{cell!r} is ambiguous: write {cell[:-4]} or {cell[:-4]}000")
     number = as_number(cell)
     return whole("the value", int(number) if number % 1 == 0 else number, 0, MAX_RATE)
 
@@ -80,7 +93,7 @@ def _read(
         return [index[key] for key in (slot, value, one, other) if key] if slot and value and one else None
 
     def is_header(cells: list[str]) -> bool:
-        if plain_key(cells[0]) in _SLOT_KEYS or long_columns(cells):
+        if any(plain_key(cell) in _SLOT_KEYS for cell in cells):
             return len(cells) > 1
         try:
             owner(cells[0] or cells[-1])
@@ -102,30 +115,27 @@ def _read(
 
 
 def _from_columns(table: Table, owner: Callable[..., Any]) -> Traces:
-    header = table.header
-    numbered = not header[0] or plain_key(header[0]) in _SLOT_KEYS
-    owners = [at("the header", repr(name), owner, name) for name in header[numbered:] if name]
-    if len(set(owners)) < len(owners):
+    header = [name or "slot" for name in table.header]  # pandas leaves its index unnamed
+    slots = [column for column, name in enumerate(header) if plain_key(name) in _SLOT_KEYS][:1]
+    owners = {
+        at("the header", repr(name), owner, name): column
+        for column, name in enumerate(header)
+        if column not in slots
+    }
+    if len(owners) + len(slots) < len(header):
         raise InputError("the header names one task or link twice")
     rows: list[list[int]] = []
     for line, cells in table.rows:
         rows.append(
-            [
-                at(f"line {line}", name or "slot", _count, cell)
-                for name, cell in zip(header, cells, strict=False)
-            ]
+            [at(f"line {line}", name, _count, cell) for name, cell in zip(header, cells, strict=True)]
         )
-        if numbered and rows[-1][0] != (expected := min(rows[0][0], 1) + len(rows) - 1):
-            raise InputError(
-                f"line {line}: expected slot {expected}, not {rows[-1][0]}; every slot needs one row"
-            )
-    return dict(
-        zip(
-            owners,
-            np.array(rows, np.int32).reshape(len(rows), len(owners) + numbered).T[numbered:],
-            strict=True,
-        )
-    )
+        for column in slots:
+            if rows[-1][column] != (expected := min(rows[0][column], 1) + len(rows) - 1):
+                raise InputError(
+                    f"line {line}: expected slot {expected}, not {rows[-1][column]}; each needs one row"
+                )
+    values = np.array(rows, np.int32).reshape(len(rows), len(header))
+    return {key: values[:, column] for key, column in owners.items()}
 
 
 def _from_rows(table: Table, columns: list[int], owner: Callable[..., Any], *, gaps: bool) -> Traces:
