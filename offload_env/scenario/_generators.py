@@ -109,11 +109,13 @@ def random_channels(rng: RandomState, links: int) -> Channels:
     return Channels(rng.uniform(*LINK_RATES, links), np.full(links, LINK_STD))
 
 
-def random_tasks(rng: RandomState, network: Network, horizon: int, bursty_share: float) -> Tasks:
-    """The paper's traffic at load 1."""
+def random_tasks(
+    rng: RandomState, shares: RandomState, network: Network, horizon: int, bursty_share: float
+) -> Tasks:
+    """The paper's traffic at load 1. `shares` draws how many of the clients have each type."""
     clients = network.clients
     hosts = [
-        np.sort(rng.permutation(clients)[: round(rng.uniform(0.3, 1) * len(clients))])
+        np.sort(rng.permutation(clients)[: round(shares.uniform(0.3, 1) * len(clients))])
         for _ in range(network.service_rates.shape[1])
     ]
     sources = np.concatenate(hosts)

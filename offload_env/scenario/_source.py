@@ -81,7 +81,10 @@ class Source:
         network = self.network(network_seed)
         rng = stream("instance", network_seed, instance)
         channels = generators.random_channels(rng, len(network.links))
-        tasks = generators.random_tasks(rng, network, self.horizon, PRESETS[self.origin].bursty_share)
+        preset = PRESETS[self.origin]
+        # With a stream of their own, the shares are the same at every size, so sizes compare like for like.
+        shares = stream("shares", network_seed, instance) if preset.resizable else rng
+        tasks = generators.random_tasks(rng, shares, network, self.horizon, preset.bursty_share)
         return Scenario(self.horizon, network, channels, with_load(tasks, self.load))
 
     def sizes(self, network_seed: int, *, pad: bool, conflicts: bool) -> Sizes:

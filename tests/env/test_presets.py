@@ -108,6 +108,11 @@ def test_padded_sizes_hold_every_network(preset):
     assert (sizes <= source.sizes(0, pad=True, conflicts=True)).all()
 
 
+def test_geometric_has_the_same_share_of_tasks_at_every_size():
+    small, large = (Source("geometric", nodes=nodes).scenario(0, 0)._tasks.types for nodes in (200, 2000))
+    np.testing.assert_allclose(np.bincount(small), np.bincount(large) / 10, atol=0.6)
+
+
 def test_server_speed_and_load_scale_only_their_own_rates():
     plain, scaled = make().reset(seed=1)[0], make(server_speed=5, load=8).reset(seed=1)[0]
     servers = plain["service_rate"][:, 1:] > 0
@@ -123,7 +128,7 @@ def test_server_speed_and_load_scale_only_their_own_rates():
         ("paper", "c1dd5d55adbeae2a"),
         ("paper-single", "7508925140cb303b"),
         ("small", "29983fe322b4c4df"),
-        ("geometric", "bcaab93b4e70ead7"),
+        ("geometric", "65582855f1af5da7"),
     ],
 )
 def test_released_seeds_keep_their_episodes(preset, digest):
