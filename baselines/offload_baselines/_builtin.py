@@ -5,7 +5,7 @@ import os
 import sys
 import sysconfig
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +75,16 @@ def enter(given: Any) -> Entrant:
         f"unknown policy {text!r}: it is no built-in name, training folder or FILE.py:NAME; "
         + suggestion(text, BUILT_IN)
     )
+
+
+def enter_all(given: list[Any]) -> list[Entrant]:
+    """Folders or files that share a name go by their paths."""
+    entrants = [enter(each) for each in given]
+    names = [entrant.name for entrant in entrants]
+    return [
+        replace(each, name=each.spec) if each.spec and names.count(each.name) > 1 else each
+        for each in entrants
+    ]
 
 
 def get_policy(name: str | os.PathLike[str]) -> Policy:

@@ -124,6 +124,12 @@ def test_a_damaged_agent_is_named(tmp_path, name, content, message):
         get_policy(folder)
 
 
+def test_folders_of_one_name_are_told_apart(tmp_path):
+    folders = [shutil.copytree(SHIPPED / "ppo_bias", tmp_path / run / "seed0") for run in "ab"]
+    table = evaluate(folders, "small", networks=1, instances=1, horizon=5)
+    assert table["policy"].tolist() == [str(folder.resolve()) for folder in folders]
+
+
 def test_graph_observations_hold_the_network_and_batch():
     env = GraphObservation(make(pad=True, observe_conflicts=True), scale=False)
     graph, obs = env.reset(seed=0)[0], make(observe_conflicts=True).reset(seed=0)[0]

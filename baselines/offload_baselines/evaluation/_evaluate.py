@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from offload_baselines._builtin import enter
+from offload_baselines._builtin import enter_all
 from offload_baselines._policy import digest
 from offload_baselines._progress import progress_bar
 from offload_baselines.evaluation import _store
@@ -92,7 +92,7 @@ class Sweep:
             "networks": _seeds("networks", usual_networks if networks is None else networks),
             "instances": _seeds("instances", instances),
         }
-        self.entrants = [enter(policy) for policy in _listed("policies", policies)]
+        self.entrants = enter_all(_listed("policies", policies))
         _distinct("the policies' names", [entrant.name for entrant in self.entrants], str)
         heaviest = Source(**source.arguments, load=max(grid["loads"])).scenario(grid["networks"][0], 0)
         require_room(predicted_bytes(heaviest, separated=False, recording=True))
