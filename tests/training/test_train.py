@@ -101,6 +101,22 @@ def test_the_released_checkpoint_format_still_resumes(tmp_path):
     assert [steps for steps, _ in card["curve"]] == [0, 6400, 12_800]
 
 
+def test_a_run_can_start_from_an_agent_and_mix_in_a_second_scenario(tmp_path):
+    shared = {
+        "algo": "gcn",
+        "scenario": "small",
+        "horizon": 20,
+        "envs": 4,
+        "steps": 160,
+        "start_from": "gcn_lgs",
+    }
+    card = train(TrainSettings(**shared, mix=DATA / "released" / "scenario-v1.yaml"), tmp_path / "mixed")
+    alone = train(TrainSettings(**shared), tmp_path / "alone")
+    assert alone["curve"][0][1] < card["curve"][0][1] < 1  # the second leaves a scheduler little choice
+    with pytest.raises(InputError, match="does not fit"):
+        train(TrainSettings("bias", scenario="small", start_from="gcn_lgs"), tmp_path / "other")
+
+
 def test_the_compiled_population_equals_the_torch_network():
     actor, obs = Actor("schedule"), play(make("geometric", horizon=30, observe_conflicts=True))[-1][0]
     sites = actor.design.sites({name: np.stack([values] * 2) for name, values in obs.items()})

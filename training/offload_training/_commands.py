@@ -125,6 +125,10 @@ def _train_command(
     envs: Annotated[int | None, Option(help="Environments side by side. [default: by algorithm]")] = None,
     learning_rate: Annotated[float | None, Option(help="At the start. [default: by algorithm]")] = None,
     seed: Annotated[int, Option(help="Equal seeds give equal agents.")] = 0,
+    start_from: Annotated[
+        str | None, Option(help="A training folder or shipped agent to go on from.")
+    ] = None,
+    mix: Annotated[str | None, Option(help="A second scenario, for every other round.")] = None,
     device: Annotated[str, Option(help="cpu, cuda, mps or auto.")] = "cpu",
 ) -> None:
     """Train an agent that `compare --policy FOLDER` takes (extra: learn).
@@ -134,7 +138,7 @@ def _train_command(
     from offload_training import TrainSettings, train
 
     settings = TrainSettings(
-        control, algo, scenario, load or [], horizon, nodes, steps, envs, learning_rate, seed
+        control, algo, scenario, load or [], horizon, nodes, steps, envs, learning_rate, seed, start_from, mix
     )
     card = train(settings, out, device=device, progress=True)
     print(f"Best validation ratio to zero action: {card['best_ratio']:.3f}, at step {card['best_step']:,}")

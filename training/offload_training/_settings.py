@@ -46,6 +46,10 @@ class TrainSettings:
     learning_rate: float | None = None
     """At the start. It falls linearly to a tenth."""
     seed: int = 0
+    start_from: str | None = None
+    """A training folder or a shipped agent's name, whose weights replace the untrained ones."""
+    mix: str | None = None
+    """A second scenario, at its own load, that takes every other round and half of the validation."""
 
     def __post_init__(self) -> None:
         one_of("control to train", self.control, ["schedule", "bias", "offload"])
@@ -57,7 +61,10 @@ class TrainSettings:
                 setattr(self, name, value)
         if not isinstance(self.scenario, (str, os.PathLike)):
             raise InputError("scenario must be a preset's name or a path, so that the run can be repeated")
-        self.scenario = os.fspath(self.scenario)
+        for name in ("scenario", "start_from", "mix"):
+            setattr(self, name, getattr(self, name) and os.fspath(getattr(self, name)))
+        if self.mix and self.algo == "gcn-mwis":
+            raise InputError("gcn-mwis trains on random graphs, so it has no scenario to mix")
         self.loads = [amount("load", load) for load in self.loads]
         self.steps, self.seed = whole("steps", self.steps), whole("seed", self.seed)
         self.learning_rate = amount("learning_rate", self.learning_rate)

@@ -22,19 +22,19 @@ class Evolution:
         self._arena = Arena(settings, group=2)
         self.agent = self.modules = Actor("schedule").to(device)
         self.optimizer = torch.optim.Adam(self.agent.parameters())
-        self.round_steps = self._arena.envs.num_envs * self._arena.horizon
+        self.round_steps = self._arena.round_steps
 
     def validate(self) -> float:
         return self._arena.validate(self.agent.act)
 
-    def learn(self, rng: np.random.Generator, done: float) -> dict[str, float]:
-        envs, design = self._arena.envs, self.agent.design
+    def learn(self, rng: np.random.Generator, number: int, rounds: int) -> dict[str, float]:
+        design, count = self.agent.design, self.round_steps // self._arena.horizon
         parameters = list(self.agent.parameters())
         centre = parameters_to_vector(parameters).detach().cpu().numpy()
-        noise = rng.standard_normal((envs.num_envs // 2, len(centre)), np.float32)
-        population = (centre + _NOISE * np.stack([noise, -noise], axis=1)).reshape(envs.num_envs, -1)
+        noise = rng.standard_normal((count // 2, len(centre)), np.float32)
+        population = (centre + _NOISE * np.stack([noise, -noise], axis=1)).reshape(count, -1)
 
-        obs = self._arena.reset(rng)
+        envs, obs = self._arena.start(rng, number)
         for _ in range(self._arena.horizon):
             sites = design.sites(obs)
             outputs = population_outputs(population, sites.places // obs["links"].shape[1], sites)

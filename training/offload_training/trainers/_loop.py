@@ -13,10 +13,21 @@ import torch
 from threadpoolctl import threadpool_limits
 from torch.utils.tensorboard import SummaryWriter
 
+from offload_baselines._builtin import LEARNED
 from offload_baselines._progress import progress_bar
 from offload_baselines.evaluation._episodes import one_torch_thread
 from offload_baselines.evaluation._store import exclusive, require_same, versions
-from offload_baselines.learned._agents import CARD, MWIS, WEIGHTS, read_card, write_card, write_tensors
+from offload_baselines.learned._agents import (
+    CARD,
+    MWIS,
+    SHIPPED,
+    WEIGHTS,
+    fill,
+    read_card,
+    read_tensors,
+    write_card,
+    write_tensors,
+)
 from offload_env._errors import InputError
 from offload_env.scenario._seeds import stream_key
 from offload_training._settings import TrainSettings
@@ -61,6 +72,14 @@ def _train(settings: TrainSettings, trainer: Trainer, folder: Path, show_progres
         best, progress = _checkpoint.restore(folder, trainer)
     elif (folder / CARD).exists() and read_card(folder).get("steps"):
         raise InputError(f"{folder} holds an agent but no checkpoint to resume from; choose another folder")
+    elif settings.start_from:
+        origin = (
+            SHIPPED / settings.start_from if settings.start_from in LEARNED else Path(settings.start_from)
+        )
+        read_card(origin)
+        fill(trainer.agent, read_tensors(origin / WEIGHTS)[0], origin / WEIGHTS)
+        best = copy.deepcopy(trainer.agent.state_dict())
+        progress = _checkpoint.Progress(curve=[[0, round(trainer.validate(), 5)]])
     else:  # untrained, the agent is the reference itself
         best, progress = copy.deepcopy(trainer.agent.state_dict()), _checkpoint.Progress(curve=[[0, 1.0]])
     _publish(settings, folder, best, progress, trainer.round_steps)
@@ -74,7 +93,7 @@ def _train(settings: TrainSettings, trainer: Trainer, folder: Path, show_progres
             torch.manual_seed(key)
             for group in trainer.optimizer.param_groups:
                 group["lr"] = settings.learning_rate * (1 - 0.9 * progress.rounds / rounds)
-            figures = trainer.learn(np.random.default_rng(key), progress.rounds / rounds)
+            figures = trainer.learn(np.random.default_rng(key), progress.rounds, rounds)
             figures["steps_per_second"] = trainer.round_steps / (time.monotonic() - started)
             progress.rounds += 1
             steps, note = progress.rounds * trainer.round_steps, ""

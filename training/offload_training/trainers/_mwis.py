@@ -56,7 +56,8 @@ class MwisGradient:
             weights[scheduler.pick(weights)].sum() / weights[scheduler.pick(weights * factors)].sum()
         )
 
-    def learn(self, rng: np.random.Generator, done: float) -> dict[str, float]:
+    def learn(self, rng: np.random.Generator, number: int, rounds: int) -> dict[str, float]:
+        done = number / rounds
         for _ in range(_UPDATES_PER_ROUND):
             edges, weights = random_graphs(rng, self._graphs)
             log_factors = run_network(self.agent, weighted_sites(edges, weights))

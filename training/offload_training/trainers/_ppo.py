@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from gymnasium.vector import VectorEnv
 from scipy import sparse
 from torch import Tensor, distributions, nn
 
@@ -45,19 +46,19 @@ class PPO:
         self.agent, self._critic = Actor(settings.control), make_critic()
         self.modules = nn.ModuleDict({"agent": self.agent, "critic": self._critic}).to(device)
         self.optimizer = torch.optim.Adam(self.modules.parameters(), foreach=True)
-        self.round_steps = self._arena.envs.num_envs * self._arena.horizon
+        self.round_steps = self._arena.round_steps
 
     def validate(self) -> float:
         return self._arena.validate(self.agent.act)
 
-    def learn(self, rng: np.random.Generator, done: float) -> dict[str, float]:
-        obs = self._arena.reset(rng)
+    def learn(self, rng: np.random.Generator, number: int, rounds: int) -> dict[str, float]:
+        envs, obs = self._arena.start(rng, number)
         surroundings = credit_matrix(self.agent.control, obs)
         losses = []
         for start in range(0, self._arena.horizon, _SEGMENT):
             slots = []
             for _ in range(min(_SEGMENT, self._arena.horizon - start)):
-                slot, obs = self._play(obs)
+                slot, obs = self._play(envs, obs)
                 slots.append(slot)
             losses += self._update(slots, surroundings, rng)
         return {"value_loss": float(np.mean(losses or 0))}
@@ -69,12 +70,12 @@ class PPO:
         return distributions.Categorical(logits=outputs, validate_args=False)
 
     @torch.no_grad()
-    def _play(self, obs: Batch) -> tuple[_Slot, Batch]:
+    def _play(self, envs: VectorEnv, obs: Batch) -> tuple[_Slot, Batch]:
         sites, nodes, waiting = self.agent.design.sites(obs), node_sites(obs), jobs_waiting(obs)
         distribution = self._distribution(sites)
         decisions = distribution.sample()
         actions = self.agent.actions(obs, sites, decisions.cpu().numpy())
-        next_obs, rewards, _, _, info = self._arena.envs.step(actions)
+        next_obs, rewards, _, _, info = envs.step(actions)
         jobs = info["node_rewards"] * (info["jobs_in_system"] / np.minimum(rewards, -1e-300))[:, None]
         # The value is the discounted mean of the jobs to come. The critic corrects a guess of no change.
         values = waiting + np.sqrt(1 + waiting) * run_network(self._critic, nodes).cpu().numpy().reshape(

@@ -21,8 +21,8 @@ class Trainer(Protocol):
     @property
     def optimizer(self) -> torch.optim.Optimizer: ...
 
-    def learn(self, rng: np.random.Generator, done: float) -> dict[str, float]:
-        """One round, after the share `done` of the run. It keeps no other state, so a run can resume."""
+    def learn(self, rng: np.random.Generator, number: int, rounds: int) -> dict[str, float]:
+        """Round `number` of `rounds`. It keeps no other state, so a run can resume."""
 
     def validate(self) -> float:
         """A ratio to the untrained agent, on fixed problems. Lower is better."""
