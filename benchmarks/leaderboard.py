@@ -66,8 +66,8 @@ def losses(summaries: dict[str, pd.DataFrame]) -> str:
 
 
 def training() -> str:
-    figure, rows = Figure(figsize=(12, 2.6), layout="constrained"), []
-    for name, axes in zip([*LEARNED, "gcn_mwis"], figure.subplots(1, 5), strict=True):
+    figure, rows = Figure(figsize=(10, 5), layout="constrained"), []
+    for name, axes in zip(["gcn_lgs_base", *LEARNED, "gcn_mwis"], figure.subplots(2, 3).flat, strict=True):
         card = json.loads((SHIPPED / name / "agent.json").read_text())
         axes.plot(*zip(*card["curve"], strict=True), marker=".")
         axes.set(title=name, xlabel="graphs" if name == "gcn_mwis" else "slots", ylabel="validation ratio")
