@@ -4,6 +4,7 @@
 `<!-- needs: EXTRA... -->` skips it without those extras.
 """
 
+import os
 import re
 import shlex
 import subprocess
@@ -16,8 +17,9 @@ BRIEFLY = {"compare": "--networks 1 --instances 1", "reproduce": "--networks 1 -
 BRIEFLY["train"] = "--steps 1 --envs 4 --horizon 20 --scenario small"
 
 
-def run_examples(page, folder, python=sys.executable, available=has_extra, **options):
+def run_examples(page, folder, python=sys.executable, available=has_extra, **variables):
     """Returns how many commands and blocks ran."""
+    environment = os.environ | {"OMP_NUM_THREADS": "1"} | variables  # other tests use the other cores
     commands, script = [], []
     for directive, value, language, code in BLOCK.findall(page.read_text("utf-8")):
         if directive == "file":
@@ -40,7 +42,7 @@ def run_examples(page, folder, python=sys.executable, available=has_extra, **opt
     (folder / "examples.py").write_text("\n".join(script))
     for command in [*commands, ["examples.py"]]:
         result = subprocess.run(
-            [python, *command], cwd=folder, capture_output=True, text=True, timeout=600, **options
+            [python, *command], cwd=folder, capture_output=True, text=True, timeout=600, env=environment
         )
         assert result.returncode == 0, f"{command}\n{result.stderr}"
     return len(commands) + len(script)

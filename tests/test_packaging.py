@@ -50,4 +50,4 @@ print(b.__file__, len(episodes), chosen, len(published_curves()))
 """
     printed = python(code, DATA / "released" / "agent-v1-bias", cwd=tmp_path, PYTHONPATH=str(site)).stdout
     assert printed == f"{site / 'offload_baselines' / '__init__.py'} 5 [0, 2] 279\n"
-    assert run_examples(ROOT / "README.md", tmp_path, env=os.environ | {"PYTHONPATH": str(site)}) >= 5
+    assert run_examples(ROOT / "README.md", tmp_path, PYTHONPATH=str(site)) >= 5

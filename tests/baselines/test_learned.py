@@ -94,7 +94,7 @@ def test_gcn_lgs_runs_on_the_real_topologies():
 
 def test_the_shipped_weights_are_small_and_say_what_made_them():
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*.*")) < 2_000_000
-    for name in [*LEARNED, "gcn_mwis"]:
+    for name in [*LEARNED, "gcn_lgs_base", "gcn_mwis"]:
         card = json.loads((SHIPPED / name / "agent.json").read_text())
         assert f"--seed {card['settings']['seed']}" in card["command"]
         assert min(ratio for _, ratio in card["curve"]) == card["best_ratio"] < 1

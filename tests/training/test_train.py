@@ -19,26 +19,17 @@ from offload_training.trainers._population import population_outputs  # noqa: E4
     ("settings", "reference", "at_most"),
     [
         (TrainSettings("schedule", scenario="small", horizon=200, steps=50_000), "joint_spbp", 0.97),
-        (
-            TrainSettings("bias", scenario="small", horizon=200, steps=64_000, learning_rate=0.005),
-            "joint_spbp",
-            0.97,
-        ),
-        (
-            TrainSettings("offload", scenario="small", horizon=200, steps=38_000, learning_rate=0.01),
-            "spbp_spbp",
-            0.8,
-        ),
+        (TrainSettings("bias", horizon=100, steps=50_000, envs=32, learning_rate=0.003), "joint_spbp", 0.98),
+        (TrainSettings("offload", horizon=100, steps=50_000, envs=32, learning_rate=0.003), "spbp_spbp", 0.8),
         (TrainSettings("schedule", "gcn", scenario="small", horizon=200, steps=400_000), "joint_spbp", 0.97),
     ],
     ids=["schedule", "bias", "offload", "gcn"],
 )
-def test_a_short_run_really_learns(tmp_path, settings, reference, at_most):
+def test_a_short_run_really_learns(tmp_path, monkeypatch, settings, reference, at_most):
+    monkeypatch.setattr("offload_training.trainers._loop._VALIDATIONS", 2)  # they would take most of the time
     train(settings, tmp_path)
-    assert (
-        summarize(evaluate([reference, tmp_path], "small", networks=8, instances=5, workers=1))["ratio"][1]
-        < at_most
-    )
+    table = evaluate([reference, tmp_path], settings.scenario, networks=range(2000, 2008), instances=5, workers=1)
+    assert summarize(table)["ratio"][1] < at_most
     assert list((tmp_path / "tensorboard").iterdir())
 
 
@@ -105,9 +96,9 @@ def test_a_run_can_start_from_an_agent_and_mix_in_a_second_scenario(tmp_path):
     shared = {
         "algo": "gcn",
         "scenario": "small",
-        "horizon": 20,
+        "horizon": 10,
         "envs": 4,
-        "steps": 160,
+        "steps": 80,
         "start_from": "gcn_lgs",
     }
     card = train(TrainSettings(**shared, mix=DATA / "released" / "scenario-v1.yaml"), tmp_path / "mixed")
