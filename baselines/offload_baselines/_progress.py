@@ -1,5 +1,6 @@
 """The progress bar of sweeps and training runs."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,8 +16,8 @@ def progress_bar(
     what: str, total: int, done: int, *, shown: bool | None
 ) -> Iterator[Callable[[int, str], None]]:
     """Yields a function that advances the bar, and sets the note behind it unless that is empty."""
-    console = Console(stderr=True)
-    live = console.is_terminal or console.is_jupyter
+    console = Console(stderr=True, force_jupyter=False)  # a bar in a notebook would need ipywidgets
+    live = console.is_terminal and sys.stderr.isatty()
     shown = live if shown is None else shown
     bar = progress.Progress(
         progress.TextColumn(what, markup=False),

@@ -20,7 +20,9 @@ from offload_env.engine._native import call_kernel, read_shared, swap_if
 
 _IDLE, _READY, _TAKEN = range(3)
 _WORLD, _CLAIM, _STATUS, _WANTED, _SIGNAL = range(5)  # rows of the board that the threads share
-_PATIENCE = 200_000  # polls, some tens of microseconds, before a thread gives up its core
+# Polls before a thread gives up its core. A helper's outlast Python's work between two steps, since waking
+# it again can take as long as a step; they end within about a millisecond, so torch gets the core back.
+_CALLER_PATIENCE, _HELPER_PATIENCE = 200_000, 2_000_000
 _LANES_PER_THREAD = 8
 
 
@@ -46,7 +48,7 @@ def _work(kernel: int, board: np.ndarray, first: int, stride: int) -> None:
 @compiled
 def _all_idle(board: np.ndarray) -> bool:
     lane = 0
-    for _ in range(_PATIENCE + board.shape[1]):
+    for _ in range(_CALLER_PATIENCE + board.shape[1]):
         lane += read_shared(board[_CLAIM], lane) == _IDLE
         if lane == board.shape[1]:
             return True
@@ -69,7 +71,7 @@ def _lead(kernel: int, board: np.ndarray) -> bool:
 def _assist(kernel: int, board: np.ndarray, first: int) -> None:
     """Helps for as long as rounds follow each other closely. Going backwards keeps lanes on their cores."""
     seen, polls = -1, 0
-    while polls < _PATIENCE:
+    while polls < _HELPER_PATIENCE:
         signal = read_shared(board[_SIGNAL], 0)
         polls += 1
         if signal != seen:
