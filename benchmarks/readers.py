@@ -44,8 +44,8 @@ def cost(path: Path) -> np.ndarray:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        small, large = (write_files(Path(scratch), nodes) for nodes in (2000, 20_000))
+        small, large = (write_files(Path(scratch), nodes) for nodes in (1000, 10_000))
         for kind in small:
             cost(small[kind])
             for measure, ratio in zip(("time", "memory"), cost(large[kind]) / cost(small[kind]), strict=True):
-                report(f"{kind}, 20,000 nodes against 2,000: {measure}", ratio, "times")
+                report(f"{kind}, 10,000 nodes against 1,000: {measure}", ratio, "times")

@@ -4,7 +4,7 @@ import math
 
 from offload_env.engine._compile import compiled
 from offload_env.engine._native import prefetch
-from offload_env.engine._queues import give_birth, push
+from offload_env.engine._queues import give_birth, is_scattered, push
 from offload_env.engine._random import bits, uniform
 from offload_env.engine._state import NONE, World
 
@@ -13,7 +13,7 @@ _STAY = 1  # in an `offload` action; 0 is the SPBP rule, and 2 + s is server s
 
 @compiled
 def arrive(world: World) -> None:
-    for place in range(world.episode.due_tasks):  # a large backlog is scattered in memory
+    for place in range(world.episode.due_tasks * is_scattered(world)):
         task = world.tasks[world.due_tasks[place]]
         prefetch(world.runs, world.queues[task.source, task.type].tail)
     for place in range(world.episode.due_tasks):

@@ -5,12 +5,12 @@ from typing import Any
 
 from offload_env.engine._compile import compiled
 from offload_env.engine._native import prefetch
-from offload_env.engine._queues import discard
+from offload_env.engine._queues import discard, is_scattered
 from offload_env.engine._state import NONE, World
 
 TOLERANCE = 1e-9
 _SLOT_END = 1 - TOLERANCE
-_LOOKAHEAD = 8  # nodes; a large backlog is scattered in memory
+_LOOKAHEAD = 8  # nodes
 _FAR_FUTURE = 2**31 - 1
 
 
@@ -23,9 +23,12 @@ def compute(world: World) -> None:
     for index in range(len(nodes)):
         nodes[index].charged = nodes[index].jobs
         world.occupied[count] = index
-        count += nodes[index].jobs > 0
+        work = nodes[index].in_service > 0
+        for kind in range(world.service.shape[1]):
+            work |= _can_start(world, index, kind)
+        count += work
     for place in range(count):
-        if place + _LOOKAHEAD < count:
+        if is_scattered(world) and place + _LOOKAHEAD < count:
             for kind in range(world.service.shape[1]):
                 prefetch(world.runs, world.queues[world.occupied[place + _LOOKAHEAD], kind].head)
         index = world.occupied[place]
@@ -57,12 +60,17 @@ def _count_finished(world: World, node: Any, count: int, hops: int) -> None:
 
 
 @compiled
+def _can_start(world: World, index: int, kind: int) -> bool:
+    return (world.service[index, kind].rate > 0) & (world.queues[index, kind].length > 0)
+
+
+@compiled
 def _next_type(world: World, index: int) -> tuple[int, bool]:
     """The type with the largest Q / mu, and whether it is the only one that waits."""
     queues, service = world.queues, world.service
     best, best_work, waiting = NONE, 0.0, 0
     for kind in range(service.shape[1]):
-        able = (service[index, kind].rate > 0) & (queues[index, kind].length > 0)
+        able = _can_start(world, index, kind)
         waiting += able
         best = kind if able else best
     if waiting > 1:
@@ -113,6 +121,8 @@ def _start_jobs(world: World, index: int) -> None:
             processor.free = start + count * service.duration
         _count_finished(world, node, count, run.hops)
         _retire(world, index, queue, count, slot)
+        if alone & (queue.length == 0):
+            return
 
 
 @compiled
@@ -123,4 +133,5 @@ def _retire(world: World, index: int, queue: Any, count: int, finish_slot: int) 
         done.first, done.count, done.task, done.born = run.first, count, run.task, run.born
         done.hops, done.finished, done.node = run.hops, finish_slot, index
         episode.log_used += 1
+        prefetch(world.log, episode.log_used + 4 * _LOOKAHEAD)
     discard(world, queue, count)

@@ -14,7 +14,7 @@ class LocalGreedy:
         conflicts = adjacency(edges, count)
         interferers = conflicts.indptr.astype(np.int64), conflicts.indices.astype(np.uint32)
         self._world = _state.World()
-        self._world.episode = np.zeros((), _state.EPISODE)
+        self._world.blank("episode")
         _setup.add_links(self._world, np.arange(2 * count).reshape(count, 2), 2 * count, interferers)
 
     def pick(self, weights: np.ndarray) -> np.ndarray:

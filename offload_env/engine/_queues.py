@@ -7,6 +7,12 @@ from offload_env.engine._state import World
 
 
 @compiled
+def is_scattered(world: World) -> bool:
+    """Whether the runs outgrow the nearest cache, so that fetching them ahead pays."""
+    return world.episode.runs_used > 1024
+
+
+@compiled
 def _allocate(world: World) -> int:
     episode = world.episode
     if episode.spare_used:

@@ -57,15 +57,14 @@ def start_episode(
         require_destinations(scenario)
     network = scenario._network
     expected_jobs = scenario._tasks.expected_jobs(scenario.horizon).sum()
-    episode = np.zeros((), _state.EPISODE)
+    episode = world.blank("episode")
     for purpose in ("arrival", "channel", "choice"):
         episode[f"{purpose}_key"] = stream_key(purpose, *seeds)
     episode["horizon"], episode["recording"] = scenario.horizon, recording
     episode["bias_step"] = ACTION_GAIN * scenario._graph.mean_link_weight
     episode["expected_arrivals"] = expected_jobs / scenario.horizon or 1
     episode["first_commodity"] = network.service_rates.shape[1] if separated else 0
-    world.episode = episode
-    world.history = np.zeros(HISTORY_SLOTS, np.int64)
+    world.blank("history", HISTORY_SLOTS)
     _add_nodes(world, network)
     _add_queues(world, scenario, network.servers if separated else network.servers[:0])
     add_links(world, network.links, len(network.ids), network.interferers)
@@ -101,14 +100,13 @@ def _grow(world: World, pool: str, size: int) -> None:
 
 
 def _add_nodes(world: World, network: Network) -> None:
-    world.nodes = nodes = np.zeros(len(network.ids), _state.NODE)
-    world.occupied = np.zeros(len(nodes), np.uint32)
+    nodes = world.blank("nodes", len(network.ids))
+    world.blank("occupied", len(nodes))
     ends = network.processors.cumsum()
     nodes["processors"], nodes["first_processor"] = network.processors, ends - network.processors
-    world.processors = np.zeros(ends[-1], _state.PROCESSOR)
-    world.processors["finish_slot"] = NONE
+    world.blank("processors", ends[-1])["finish_slot"] = NONE
     rates, processors = network.service_rates, network.processors[:, None]
-    world.service = service = np.zeros(rates.shape, _state.SERVICE)
+    service = world.blank("service", *rates.shape)
     service["rate"], service["pace"] = rates, rates / processors
     np.divide(processors, rates, out=service["duration"], where=rates > 0)
 
@@ -116,27 +114,24 @@ def _add_nodes(world: World, network: Network) -> None:
 def _add_queues(world: World, scenario: Scenario, destinations: np.ndarray) -> None:
     nodes, types = scenario._network.service_rates.shape
     world.servers = destinations.astype(np.uint32)
-    world.queues = np.zeros((nodes, types + len(destinations)), _state.QUEUE)
+    world.blank("queues", nodes, types + len(destinations))
     world.queues["bias"][:, :types] = scenario._graph.bias
     world.queues["bias"][:, types:] = scenario._graph.distances_to(destinations)
 
 
 def add_links(world: World, ends: np.ndarray, nodes: int, interferers: tuple[np.ndarray, np.ndarray]) -> None:
     """The tables that Schedule needs."""
-    world.links = np.zeros(len(ends), _state.LINK)
+    for name in ("links", "offers", "utility", "contenders", "senders"):
+        world.blank(name, len(ends))
     world.links["source"], world.links["target"] = ends.T
     world.interferer_starts, world.interferers = (np.require(part, requirements="W") for part in interferers)
-    world.offers = np.zeros(len(ends), _state.OFFER)
-    world.utility = np.zeros(len(ends))
-    world.contenders = np.zeros(len(ends), np.uint32)
-    world.winners = np.zeros(len(ends) + 1, np.uint32)
-    world.senders = np.zeros(len(ends), np.uint32)
-    world.contests = np.zeros(nodes, _state.CONTEST)
+    world.blank("winners", len(ends) + 1)
+    world.blank("contests", nodes)
 
 
 def _add_channels(world: World, scenario: Scenario) -> None:
     channels = scenario._channels
-    world.channels = np.zeros(len(channels.rates), _state.CHANNEL)
+    world.blank("channels", len(channels.rates))
     world.channels["mean"], world.channels["std"] = channels.rates, channels.stds
     world.link_traces = _stack_traces(world.channels, channels.traces, scenario.horizon)
     changes = [
@@ -149,13 +144,13 @@ def _add_channels(world: World, scenario: Scenario) -> None:
 
 def _add_tasks(world: World, scenario: Scenario) -> None:
     given, network = scenario._tasks, scenario._network
-    world.tasks = tasks = np.zeros(len(given.rates), _state.TASK)
+    tasks = world.blank("tasks", len(given.rates))
     tasks["source"], tasks["type"], tasks["rate"] = given.sources, given.types, given.rates
     tasks["start"], tasks["stop"] = given.starts, given.stops
     tasks["chooser"] = (
         network.clients.searchsorted(given.sources) * network.service_rates.shape[1] + given.types
     )
-    world.due_tasks = np.zeros(len(tasks), np.uint32)
+    world.blank("due_tasks", len(tasks))
     world.task_traces = _stack_traces(tasks, given.traces, scenario.horizon)
 
     tasks["pieces"] = pieces = given.rates // _LARGEST_POISSON_PIECE + 1
@@ -198,4 +193,4 @@ def add_routes(world: World, computing: np.ndarray, sending: np.ndarray) -> None
         np.inf
     )  # rounding must not skip the last
     world.routes, world.route_starts = routes, starts.reshape(computing.shape)
-    world.link_queues = np.zeros((len(senders), 2), _state.QUEUE)
+    world.blank("link_queues", len(senders), 2)

@@ -1,5 +1,6 @@
 """The state of one episode: NumPy arrays that compiled code reaches through one address."""
 
+import ctypes
 from typing import Annotated, Any, get_type_hints
 
 import numpy as np
@@ -80,7 +81,7 @@ class World:
     history: Annotated[np.ndarray, np.int64, 1]  # in_system of the latest slots, as a ring
 
     nodes: Annotated[np.ndarray, NODE, 1]
-    occupied: Annotated[np.ndarray, np.uint32, 1]  # the nodes that hold jobs, during Compute
+    occupied: Annotated[np.ndarray, np.uint32, 1]  # the nodes that have work, during Compute
     processors: Annotated[np.ndarray, PROCESSOR, 1]
     service: Annotated[np.ndarray, SERVICE, 2]
     # (N, C) with B as bias. The separated schemes add S columns of transit queues, with D as bias.
@@ -145,6 +146,15 @@ class World:
             raise TypeError(f"World.{name} must be a writable, contiguous {dimensions}-d array of {dtype}")
         vars(self)[name] = table
         self._directory[row] = (table.ctypes.data, *table.shape, 0, 0)[:3]
+
+    def blank(self, name: str, *shape: int) -> np.ndarray:
+        """The table, all zeros. Its memory is reused if it has that shape, which makes a reset cheaper."""
+        table = vars(self).get(name)
+        if table is None or table.shape != shape:
+            setattr(self, name, table := np.zeros(shape, TABLES[name][1]))
+        elif table.size:
+            ctypes.memset(int(self._directory[TABLES[name][0], 0]), 0, table.nbytes)
+        return table
 
     def __getstate__(self) -> dict[str, np.ndarray]:
         """Leaves out the views, which their owner binds again, and the pools' unused tails."""

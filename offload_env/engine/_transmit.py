@@ -4,14 +4,14 @@ from typing import Any
 
 from offload_env.engine._compile import compiled
 from offload_env.engine._native import prefetch
-from offload_env.engine._queues import pop, push
+from offload_env.engine._queues import is_scattered, pop, push
 from offload_env.engine._state import World
 
 
 @compiled
 def transmit(world: World) -> None:
     queues, types = world.queues, world.service.shape[1]
-    for place in range(world.episode.winners):  # a large backlog is scattered in memory
+    for place in range(world.episode.winners * is_scattered(world)):
         made = world.offers[world.winners[place]]
         prefetch(world.runs, queues[made.sender, made.commodity].head)
         prefetch(world.runs, queues[made.receiver, made.commodity].tail)

@@ -28,7 +28,9 @@ from offload_training.trainers._population import population_outputs  # noqa: E4
 def test_a_short_run_really_learns(tmp_path, monkeypatch, settings, reference, at_most):
     monkeypatch.setattr("offload_training.trainers._loop._VALIDATIONS", 2)  # they would take most of the time
     train(settings, tmp_path)
-    table = evaluate([reference, tmp_path], settings.scenario, networks=range(2000, 2008), instances=5, workers=1)
+    table = evaluate(
+        [reference, tmp_path], settings.scenario, networks=range(2000, 2008), instances=5, workers=1
+    )
     assert summarize(table)["ratio"][1] < at_most
     assert list((tmp_path / "tensorboard").iterdir())
 
