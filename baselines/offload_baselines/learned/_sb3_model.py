@@ -193,7 +193,7 @@ class _Predictor:
 
 def _require_fit(trained: spaces.Space, offered: spaces.Space) -> None:
     def described(space: Any) -> dict[str, str]:
-        parts = space.spaces if isinstance(space, spaces.Dict) else {"observation": space}
+        parts: Any = space.spaces if isinstance(space, spaces.Dict) else {"observation": space}
         return {name: f"of shape {box.shape} up to {box.high.max():.3g}" for name, box in parts.items()}
 
     expected, actual = described(trained), described(offered)
