@@ -1,17 +1,14 @@
 """Measures every built-in policy and rewrites docs/leaderboard.md. It resumes from results/leaderboard."""
 
-import json
-
 import pandas as pd
 from matplotlib.figure import Figure
 from pages import IMAGES, ROOT, fill, markdown
 
 from offload_baselines import BUILT_IN, evaluate, summarize
-from offload_baselines._builtin import LEARNED
-from offload_baselines.evaluation._plots import save_figure
-from offload_baselines.evaluation._tables import ratio_cell
-from offload_baselines.learned._agents import SHIPPED
+from offload_baselines.learned import AgentFolder
+from offload_env.internal import save_figure
 
+LEARNED = ["gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload"]
 LOADS = [1, 4, 6, 8, 12]
 
 
@@ -21,7 +18,10 @@ def run(name: str, policies: list[str], **arguments: object) -> pd.DataFrame:
 
 def cell(row: dict) -> str:
     note = f"{row['infeasible']} infeasible" if row["infeasible"] else ""
-    return ", ".join(filter(None, [ratio_cell(row) if row["pairs"] else "", note]))
+    ratio = f"{row['ratio']:.3f}" if row["pairs"] else ""
+    if row["policy"] != row["reference"] and pd.notna(row["ratio_low"]):
+        ratio += f" [{row['ratio_low']:.3f}, {row['ratio_high']:.3f}]"
+    return ", ".join(filter(None, [ratio, note]))
 
 
 def with_floor(table: pd.DataFrame) -> pd.DataFrame:
@@ -68,7 +68,7 @@ def losses(summaries: dict[str, pd.DataFrame]) -> str:
 def training() -> str:
     figure, rows = Figure(figsize=(10, 5), layout="constrained"), []
     for name, axes in zip(["gcn_lgs_base", *LEARNED, "gcn_mwis"], figure.subplots(2, 3).flat, strict=True):
-        card = json.loads((SHIPPED / name / "agent.json").read_text())
+        card = AgentFolder(name).card()
         axes.plot(*zip(*card["curve"], strict=True), marker=".")
         axes.set(title=name, xlabel="graphs" if name == "gcn_mwis" else "slots", ylabel="validation ratio")
         rows.append(

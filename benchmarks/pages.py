@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from offload_env._atomic import write_text
+from offload_env.internal import write_text
 
 ROOT = Path(__file__).parents[1]
 IMAGES = ROOT / "docs" / "images"

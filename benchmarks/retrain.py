@@ -3,12 +3,12 @@
 import sys
 from pathlib import Path
 
-from offload_baselines.learned._agents import SHIPPED, read_card
+from offload_baselines.learned import AgentFolder
 from offload_training import TrainSettings, train
 
 
 def retrain(name: str) -> None:
-    settings = TrainSettings(**read_card(SHIPPED / name)["settings"])
+    settings = TrainSettings(**AgentFolder(name).card()["settings"])
     if settings.start_from:
         retrain(Path(settings.start_from).name)
     card = train(settings, Path("runs", name), progress=True)

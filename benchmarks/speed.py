@@ -15,11 +15,7 @@ from collections.abc import Callable
 import gymnasium as gym
 import numpy as np
 
-import offload_env  # noqa: F401
-from offload_env.engine import _records, _slots
-from offload_env.engine._state import World
-from offload_env.envs._rules import Rule, run_rule, start_rule
-from offload_env.scenario._source import Source
+from offload_env import Rollout, Source
 
 ROUNDS = 21
 Work = Callable[[int], int]  # takes the round, and returns how many steps it made
@@ -68,14 +64,30 @@ def episodes(env: gym.Env | gym.vector.VectorEnv, slots: int = 1000) -> Work:
 
 
 def whole_episodes() -> Work:
-    source, world, rule = Source("paper"), World(), Rule(_slots.slot_joint)
+    rollout = Rollout(Source("paper"))
 
     def work(seed: int) -> int:
         for instance in range(10 * seed, 10 * seed + 10):
-            start_rule(rule, world, source.scenario(0, instance), (0, instance))
-            run_rule(rule, world, source.horizon)
-            _records.metrics(world)
-        return 10 * source.horizon
+            rollout.reset("joint_spbp", 0, instance)
+            rollout.run()
+        return 10 * 1000
+
+    return work
+
+
+def look_ahead(slots: int) -> Work:
+    """From moments all over the episodes, so that the figure is not that of one backlog."""
+    envs = [gym.make("EdgeOffload-v0").unwrapped for _ in range(20)]
+    for index, env in enumerate(envs):
+        env.reset(seed=index)
+        for _ in range(25 + 48 * index):
+            env.step(np.zeros(env.action_space.shape or ()))
+
+    def work(seed: int) -> int:
+        for env in envs:
+            for future in range(10 * seed, 10 * seed + 10):
+                env.fork(future).run(slots)
+        return 10 * len(envs)
 
     return work
 
@@ -87,6 +99,9 @@ def speed() -> None:
         "batch": episodes(gym.make_vec("EdgeOffload-v0", num_envs=64, num_threads=2)),
         "serial": episodes(gym.make_vec("EdgeOffload-v0", num_envs=64, num_threads=1)),
         "whole": whole_episodes(),
+        "opted": episodes(gym.make("EdgeOffload-v0", observe=["head_age"], counters=True)),
+        "fork": look_ahead(0),
+        "ahead": look_ahead(30),
     }
     others = ("bias", "offload")
     works |= {control: episodes(gym.make("EdgeOffload-v0", control=control)) for control in others}
@@ -96,9 +111,12 @@ def speed() -> None:
     report("a step through gym.make", times["single"] / unit, "units", 2.5)
     for control in others:
         report(f"  under {control}", times[control] / unit, "units")
+    report("  with head_age and the counters", times["opted"] / unit, "units")
     report("an environment's step in a batch of 64, two threads", times["batch"] / unit, "units", 0.7)
     report("  on one thread", times["serial"] / unit, "units")
     report("a slot of a whole-episode joint_spbp run", times["whole"] / unit, "units", 0.8)
+    report("a fork and 30 slots ahead", times["ahead"] / unit, "units", 40)
+    report("  the fork alone", times["fork"] / unit, "units")
 
 
 def scale() -> None:

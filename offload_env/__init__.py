@@ -5,26 +5,34 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from offload_env._errors import InputError, MissingExtraError, TooLargeError
+from offload_env._errors import ActionError, InputError, MissingExtraError, TooLargeError
 
 if TYPE_CHECKING:
+    from offload_env.envs._agent_views import AgentViews
+    from offload_env.envs._episode import Episode
     from offload_env.envs._parallel import parallel_env
+    from offload_env.envs._rollout import Fork, Rollout
     from offload_env.envs._scaling import ScaleObservation, scale_observation
     from offload_env.envs._single import EdgeOffloadEnv
     from offload_env.envs._vector import EdgeOffloadVectorEnv
-    from offload_env.scenario._files import load_scenario
-    from offload_env.scenario._scenario import Scenario
-    from offload_env.scenario.importing._import import import_topology
+    from offload_env.scenario._scenario import Scenario, import_topology, load_scenario
+    from offload_env.scenario._source import Source
     from offload_env.scenario.importing._topology import ImportReport
 
 __all__ = [
+    "ActionError",
+    "AgentViews",
     "EdgeOffloadEnv",
     "EdgeOffloadVectorEnv",
+    "Episode",
+    "Fork",
     "ImportReport",
     "InputError",
     "MissingExtraError",
+    "Rollout",
     "ScaleObservation",
     "Scenario",
+    "Source",
     "TooLargeError",
     "import_topology",
     "load_scenario",
@@ -34,13 +42,18 @@ __all__ = [
 
 # Loaded on first use, so that registering the id costs no import of numba, SciPy or pydantic.
 _HOMES = {
+    "AgentViews": "envs._agent_views",
     "EdgeOffloadEnv": "envs._single",
     "EdgeOffloadVectorEnv": "envs._vector",
+    "Episode": "envs._episode",
+    "Fork": "envs._rollout",
     "ImportReport": "scenario.importing._topology",
+    "Rollout": "envs._rollout",
     "ScaleObservation": "envs._scaling",
     "Scenario": "scenario._scenario",
-    "import_topology": "scenario.importing._import",
-    "load_scenario": "scenario._files",
+    "Source": "scenario._source",
+    "import_topology": "scenario._scenario",
+    "load_scenario": "scenario._scenario",
     "parallel_env": "envs._parallel",
     "scale_observation": "envs._scaling",
 }

@@ -4,7 +4,7 @@ import difflib
 import importlib.util
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -17,6 +17,16 @@ class TooLargeError(InputError, MemoryError):
     """A run that would need more memory than there is."""
 
 
+class UnknownArgumentError(InputError, TypeError):
+    """It is also worded like Python's own, since libraries probe for arguments that way."""
+
+
+class ActionError(InputError):
+    """An action with a value that is not allowed. `place` is that value's index."""
+
+    place: tuple[int, ...] = ()
+
+
 class MissingExtraError(ImportError):
     """A feature whose optional dependencies are not installed."""
 
@@ -25,6 +35,10 @@ def shown(value: object) -> str:
     """A value's repr, cut to fit in a message."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def printable(name: str) -> str:
+    return "".join(char if char.isprintable() else " " for char in name)
 
 
 def suggestion(word: object, options: Iterable[str]) -> str:
@@ -40,6 +54,15 @@ def one_of(name: str, value: object, options: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in names:
         raise InputError(f"unknown {name} {shown(value)}; {suggestion(value, names)}")
     return value
+
+
+def require_known(caller: str, given: Iterable[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise UnknownArgumentError(
+                f"unknown argument {name!r}; {suggestion(name, known)} "
+                f"({caller} got an unexpected keyword argument {name!r})"
+            )
 
 
 def whole(name: str, value: object, least: int = 0, most: int | None = None) -> int:

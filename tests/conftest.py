@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from offload_env._errors import has_extra
+from offload_env.internal import has_extra
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(

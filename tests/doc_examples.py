@@ -10,7 +10,7 @@ import shlex
 import subprocess
 import sys
 
-from offload_env._errors import has_extra
+from offload_env.internal import has_extra
 
 BLOCK = re.compile(r"(?:<!-- (file|needs): (.*) -->\n)?```(\w+)\n((?s:.*?))```")
 BRIEFLY = {"compare": "--networks 1 --instances 1", "reproduce": "--networks 1 --instances 1"}

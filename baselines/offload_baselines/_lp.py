@@ -5,45 +5,36 @@ task at every node in its type's proportions gives an optimum of the per-task pr
 fifty times larger on the paper's networks.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from offload_env.engine._setup import add_routes
-from offload_env.engine._state import World
-from offload_env.scenario._scenario import Scenario
+from offload_env import Scenario
+from offload_env.model import StaticRoutes
 
 _INFEASIBLE = 2
 
 
-class Plan(NamedTuple):
-    flows: np.ndarray  # f, (E, 2 directions, C)
-    computing: np.ndarray  # g, (N, C)
-
-
 def link_capacities(scenario: Scenario) -> np.ndarray:
     """psi: a link's rate over its conflict degree."""
-    network = scenario._network
-    degrees = np.bincount(network.conflicts.ravel(), minlength=len(network.links))
-    return scenario._channels.rates / np.maximum(degrees, 1)
+    degrees = np.bincount(scenario.conflicts.ravel(), minlength=len(scenario.links))
+    return scenario.link_rates / np.maximum(degrees, 1)
 
 
 def demands(scenario: Scenario) -> np.ndarray:
     """(N, C) jobs per slot. A burst counts with its rate while it lasts, and a trace with its mean."""
-    tasks = scenario._tasks
+    tasks = scenario.tasks
     rates = tasks.rates.copy()
     for task, trace in tasks.traces.items():
         rates[task] = trace.mean()
-    demand = np.zeros_like(scenario._network.service_rates)
+    demand = np.zeros_like(scenario.service_rates)
     np.add.at(demand, (tasks.sources, tasks.types), rates)
     return demand
 
 
-def solve_plan(scenario: Scenario) -> Plan | None:
-    """None if the program is infeasible."""
-    links, service = scenario._network.links, scenario._network.service_rates
+def solve_plan(scenario: Scenario) -> StaticRoutes | None:
+    """The rates of computing and of sending, or None if the program is infeasible."""
+    links, service = scenario.links, scenario.service_rates
     nodes, types = service.shape
     arcs = links.size  # arc 2e + d is link e in direction d
     psi = np.repeat(link_capacities(scenario), 2)
@@ -72,18 +63,17 @@ def solve_plan(scenario: Scenario) -> Plan | None:
     if not result.success:
         raise RuntimeError(f"HiGHS could not solve joint_LP's program: {result.message}")
     flows, computing = np.split(np.maximum(result.x, 0), [arcs * types])
-    return Plan(flows.reshape(-1, 2, types), computing.reshape(nodes, types))
+    return StaticRoutes(computing.reshape(nodes, types), flows.reshape(-1, 2, types))
 
 
-def prepare_routes(scenario: Scenario, world: World) -> bool:
+def plan_routes(scenario: Scenario) -> StaticRoutes | None:
     plan = solve_plan(scenario)
     if plan is None:
-        return False
+        return None
     # A rate below the solver's tolerance can leave a node without a plan. There, jobs go downhill in B.
-    links, bias = scenario._network.links, scenario._graph.bias
+    links, bias = scenario.links, scenario.bias
     planned = plan.computing.copy()
-    np.add.at(planned, links, plan.flows)
-    computes = scenario._network.service_rates > 0
+    np.add.at(planned, links, plan.sending)
+    computes = scenario.service_rates > 0
     downhill = (bias[links] > bias[links[:, ::-1]]) & ((planned == 0) & ~computes)[links]
-    add_routes(world, plan.computing + ((planned == 0) & computes), plan.flows + downhill)
-    return True
+    return StaticRoutes(plan.computing + ((planned == 0) & computes), plan.sending + downhill)

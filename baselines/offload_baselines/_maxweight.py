@@ -3,12 +3,11 @@
 import numpy as np
 
 from offload_baselines._exact import best_independent_set, best_matching
-
-_GRID = 1024  # backpressure is a multiple of 1/1024
+from offload_env.model import WEIGHT_GRID
 
 
 def maxweight(obs: dict[str, np.ndarray]) -> np.ndarray:
-    utility = obs["offer_pressure"].astype(float) * obs["link_rate"] * _GRID
+    utility = obs["offer_pressure"].astype(float) * obs["link_rate"] * WEIGHT_GRID  # whole numbers
     links, conflicts = obs["links"], obs["conflicts"]
     rivals = conflicts[(utility[conflicts] > 0).all(axis=1) & (conflicts[:, 0] != conflicts[:, 1])]
     share_a_node = (links[rivals[:, 0], :, None] == links[rivals[:, 1], None, :]).any(axis=(1, 2))

@@ -3,33 +3,37 @@
 from __future__ import annotations
 
 import copy
-import functools
-import hashlib
-import types
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from offload_env._errors import InputError, one_of, shown
-from offload_env.envs._controls import CONTROLS
+from offload_baselines._player import Act, Player, Setup, Wrap
+from offload_env import InputError
+from offload_env.internal import flag, one_of, shown
+from offload_env.model import CONTROLS
 
 
 class Policy:
-    """Something that turns observations into actions, for `evaluate`.
+    """Something that turns observations into actions, for `evaluate`, `play` or your own loop.
 
     Args:
         act: A function from an observation to an action, or a Stable-Baselines3 model. A model's control,
             padding, wrappers and normalisation are read from its environment, or else from its spaces.
+            Another `Policy` is copied, with the changes that you give.
         control: What it decides. For a function the default is "schedule".
         name: Its label in tables and plots.
         batched: The function takes and returns arrays with a leading axis of episodes.
-        pad, observe_conflicts: As for the environment.
+        pad, observe_conflicts, observe, counters: As for the environment.
         wrapper: A function that wraps the environment as in training.
         normalize: A model's `VecNormalize`, or the path that it was saved to; False for none.
+        ignore: Classes of a model's wrappers to leave out, since they change nothing that it sees or does.
         on_reset: Called with the network and instance before each episode of an unbatched function:
             the place to clear its memory and seed its random numbers.
+        stochastic: It plays one episode differently each time, on purpose, so no replay can check it.
+        forks: The unbatched function also gets the environment's `fork`, as a second argument.
     """
 
     def __init__(
@@ -39,103 +43,115 @@ class Policy:
         name: str | None = None,
         *,
         batched: bool = False,
-        pad: bool | None = None,
+        pad: bool | Mapping[str, int] | None = None,
         observe_conflicts: bool | None = None,
-        wrapper: Callable[[gym.Env], gym.Env] | None = None,
+        observe: Iterable[str] | None = None,
+        counters: bool | None = None,
+        wrapper: Wrap | None = None,
         normalize: Any = None,
+        ignore: Iterable[type] = (),
         on_reset: Callable[[int, int], object] | None = None,
+        stochastic: bool = False,
+        forks: bool = False,
     ) -> None:
         if control is not None:
             one_of("control", control, CONTROLS)
         if name is not None and not (isinstance(name, str) and name.strip()):
             raise InputError(f"a policy's name must be text that is not empty, not {shown(name)}")
-        usual = {"control": "schedule", "pad": False, "observe_conflicts": False}
+        is_model = hasattr(act, "predict") and hasattr(act, "policy")
+        if not is_model and (normalize is not None or ignore):
+            raise InputError("normalize and ignore apply to Stable-Baselines3 models only")
         usual_name = getattr(act, "__name__", type(act).__name__)
-        if hasattr(act, "predict") and hasattr(act, "policy"):
-            from offload_baselines.learned._sb3_model import adapt_model
+        self.name = "policy" if usual_name == "<lambda>" else usual_name
+        self._is_named = self._batched = self._stochastic = self._forks = False
+        self._given, self._on_reset = Setup({}), on_reset
+        if isinstance(act, Policy):
+            vars(self).update(vars(act))
+        elif is_model:
+            from offload_baselines.learned._sb3_player import ModelPlayer
 
-            act, usual, wrapper = adapt_model(act, control, wrapper, normalize)
-            batched = True
-        elif not callable(act):
+            self._player: Player = ModelPlayer(act, control, wrapper is not None, normalize, ignore)
+        elif callable(act):
+            self._player = Player(act)
+        else:
             raise InputError(f"a policy is a function or a Stable-Baselines3 model, not {shown(act)}")
-        elif normalize is not None:
-            raise InputError("normalize applies to Stable-Baselines3 models only")
-        if batched and on_reset:
-            raise InputError("on_reset applies to unbatched functions only")
+
         given = {"control": control, "pad": pad, "observe_conflicts": observe_conflicts}
-        self._arguments = usual | {key: value for key, value in given.items() if value is not None}
-        self.name = name or ("policy" if usual_name == "<lambda>" else usual_name)
-        self._is_named = name is not None
-        self._act, self._batched, self._wrapper, self._on_reset = act, batched, wrapper, on_reset
+        given |= {"observe": observe, "counters": counters}  # type: ignore[dict-item]
+        arguments = {"control": self._player.control} | self._given.arguments
+        arguments |= {key: value for key, value in given.items() if value is not None}
+        self._given = Setup(arguments, wrapper or self._given.wrapper)
+        self.name, self._on_reset = name or self.name, on_reset or self._on_reset
+        self._is_named |= name is not None
+        self._batched |= is_model or bool(batched)
+        self._stochastic |= flag("stochastic", stochastic)
+        self._forks |= flag("forks", forks)
+        if self._batched and (self._forks or (on_reset and not isinstance(act, Policy))):
+            raise InputError("on_reset and forks apply to unbatched functions only")
+        self._running: Act | None = None
 
     @property
     def control(self) -> str:
-        return str(self._arguments["control"])
+        return str(self._given.arguments["control"])
+
+    def make_env(self, scenario: Any = "paper", **arguments: Any) -> gym.Env:
+        """The environment that `evaluate` would give it, with its control, padding and wrappers."""
+        setting = {"scenario": scenario, **arguments}
+        return self._setup(setting).make(setting)
+
+    def reset(self, env: gym.Env | None = None) -> None:
+        """In your own loop, call this after each `env.reset()`.
+
+        It clears the policy's memory, and shows it where to find action masks and forks.
+        """
+        self._running = self._begin(env)
 
     def __call__(self, observation: Any) -> np.ndarray:
-        """The action for one observation, as the policy's wrappers would hand it over."""
-        if not self._batched:
-            return self._act(observation)
-        if isinstance(observation, dict):
-            return self._act({key: value[None] for key, value in observation.items()})[0]
-        return self._act(observation[None])[0]
+        """The action for one observation, as the policy's Gymnasium wrappers would hand it over."""
+        if self._running is None:
+            self._running = self._begin(None)
+            action = self._running(observation)
+            if self._player.has_memory:
+                warnings.warn(
+                    f"{self.name} has a memory, which starts now; call policy.reset(env) at each episode's "
+                    "start",
+                    stacklevel=2,
+                )
+            return action
+        return self._running(observation)
 
     def __repr__(self) -> str:
         return f"Policy(name={self.name!r}, control={self.control!r})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_running": None}
+
+    def _setup(self, setting: dict[str, Any]) -> Setup:
+        return self._player.setup(self._given, setting)
+
+    def _begin(self, env: Any) -> Act:
+        """The function for one episode of one environment."""
+        if env is not None and self._on_reset:
+            self._on_reset(*env.unwrapped.seeds)
+        act: Any = self._player.begin(None if env is None else lambda: masks_of(env)[None])
+        if self._forks and env is None:
+            raise InputError(f"{self.name} looks ahead in forks, so call policy.reset(env) first")
+        if self._forks:
+            return lambda observation: act(observation, env.unwrapped.fork)
+        return (lambda observation: act(_as_batch(observation))[0]) if self._batched else act
 
     def _called(self, fallback: str) -> Policy:
         renamed = copy.copy(self)
         renamed.name = self.name if self._is_named else fallback
         return renamed
 
-    def _fingerprint(self) -> str:
-        return digest(self._arguments, self._act, self._wrapper)
+
+def masks_of(env: gym.Env) -> np.ndarray:
+    """Those of the outermost wrapper that has any."""
+    return np.asarray(env.get_wrapper_attr("action_masks")())
 
 
-def digest(*things: Any) -> str:
-    """A hash of values and code that is the same in every process. It follows a few levels of references."""
-    hashed = hashlib.sha256()
-    seen: dict[int, Any] = {}
-
-    def add(thing: Any, depth: int) -> None:
-        if isinstance(thing, (str, bytes, int, float, np.generic, type(None))):
-            hashed.update(repr(thing).encode())
-        elif isinstance(thing, np.ndarray):
-            hashed.update(b"" if thing.dtype.hasobject else thing.tobytes())
-        elif depth and id(thing) not in seen:
-            seen[id(thing)] = thing
-            for part in _parts(thing):
-                add(part, depth - 1)
-
-    add(things, 9)
-    return hashed.hexdigest()[:16]
-
-
-def _parts(thing: Any) -> list[Any]:
-    if isinstance(thing, (list, tuple)):
-        return list(thing)
-    if isinstance(thing, dict):
-        return [part for pair in thing.items() for part in pair]
-    if isinstance(thing, types.CodeType):
-        return [thing.co_code, *thing.co_consts, *thing.co_names]
-    if isinstance(thing, types.FunctionType):
-        if (thing.__module__ or "").partition(".")[0] in ("offload_env", "offload_baselines"):
-            return [thing.__name__]  # results stay resumable across releases
-        used = [thing.__globals__.get(name) for name in thing.__code__.co_names]
-        cells = [cell.cell_contents for cell in thing.__closure__ or ()]
-        return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, *cells, *used]
-    if isinstance(thing, types.MethodType):
-        return [thing.__func__, thing.__self__]
-    if isinstance(thing, functools.partial):
-        return [thing.func, thing.args, thing.keywords]
-    if isinstance(thing, (type, types.ModuleType)):
-        return [thing.__name__]
-    if hasattr(type(thing), "named_parameters"):  # a torch module
-        return [tensor.cpu().numpy() for tensor in thing.state_dict().values()]
-    if hasattr(type(thing), "requires_grad"):  # a tensor
-        return [thing.detach().cpu().numpy()]
-    return [
-        type(thing).__name__,
-        type(thing).__dict__.get("__call__"),
-        *getattr(thing, "__dict__", {}).values(),
-    ]
+def _as_batch(observation: Any) -> Any:
+    if isinstance(observation, dict):
+        return {key: np.asarray(value)[None] for key, value in observation.items()}
+    return np.asarray(observation)[None]

@@ -5,8 +5,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from offload_baselines._exact import best_independent_set
-from offload_env._errors import InputError, one_of, require_extra
-from offload_env.engine._lgs import LocalGreedy
+from offload_env import InputError
+from offload_env.internal import one_of, require_extra
+from offload_env.model import LocalGreedy
 
 __all__ = ["solve"]
 

@@ -2,16 +2,18 @@
 
 import math
 
-from offload_env.engine._compile import compiled
+from offload_env._formulas import spbp_cost
+from offload_env.engine._compile import Step, compiled
 from offload_env.engine._native import prefetch
 from offload_env.engine._queues import give_birth, is_scattered, push
 from offload_env.engine._random import bits, uniform
 from offload_env.engine._state import NONE, World
 
 _STAY = 1  # in an `offload` action; 0 is the SPBP rule, and 2 + s is server s
+_spbp_cost = compiled(spbp_cost)
 
 
-@compiled
+@Step
 def arrive(world: World) -> None:
     for place in range(world.episode.due_tasks * is_scattered(world)):
         task = world.tasks[world.due_tasks[place]]
@@ -21,7 +23,7 @@ def arrive(world: World) -> None:
         _keep(world, index, world.tasks[index].due)
 
 
-@compiled
+@Step
 def arrive_by_action(world: World) -> None:
     tasks, service, servers = world.tasks, world.service, world.servers
     for place in range(world.episode.due_tasks):
@@ -37,6 +39,29 @@ def arrive_by_action(world: World) -> None:
             _place_by_spbp(world, index)
 
 
+@Step
+def arrive_by_spbp(world: World) -> None:
+    for place in range(world.episode.due_tasks):
+        _place_by_spbp(world, world.due_tasks[place])
+
+
+@Step
+def arrive_at_nearest(world: World) -> None:
+    """The source if it can compute the type, or else the able server of least D, and then the lowest."""
+    for place in range(world.episode.due_tasks):
+        index = world.due_tasks[place]
+        task = world.tasks[index]
+        if world.service[task.source, task.type].rate:
+            _keep(world, index, task.due)
+            continue
+        best, best_distance = NONE, math.inf
+        for server in range(len(world.servers)):
+            distance = world.queues[task.source, world.service.shape[1] + server].bias
+            if world.service[world.servers[server], task.type].rate and distance < best_distance:
+                best, best_distance = server, distance
+        _dispatch(world, index, task.due, best)
+
+
 @compiled
 def _place_by_spbp(world: World, index: int) -> None:
     """The smallest D + B + Q; ties go to the nearest, then to the lowest node."""
@@ -46,21 +71,21 @@ def _place_by_spbp(world: World, index: int) -> None:
         if service[servers[server], task.type].rate:
             there = queues[servers[server], task.type]
             distance = queues[task.source, service.shape[1] + server].bias
-            cost = distance + there.bias + there.length
+            cost = _spbp_cost(distance, there.bias, there.length)
             if cost < best_cost or (cost == best_cost and distance < best_distance):
                 best, best_cost, best_distance = server, cost, distance
     # Only the source's Q changes from job to job, so jobs stay until it passes the best server's cost.
     staying = 0
     if service[task.source, task.type].rate:
         here = queues[task.source, task.type]
-        staying = int(min(max(best_cost - here.bias - here.length + 1, 0.0), task.due))
+        staying = int(min(max(best_cost - _spbp_cost(0.0, here.bias, here.length) + 1, 0.0), task.due))
     if staying:
         _keep(world, index, staying)
     if staying < task.due:
         _dispatch(world, index, task.due - staying, best)
 
 
-@compiled
+@Step
 def arrive_by_shortest_queue(world: World) -> None:
     """BP_SP-BP: the smallest Q, with ties broken uniformly."""
     for place in range(world.episode.due_tasks):

@@ -1,75 +1,111 @@
 """How the engine is compiled and cached."""
 
+import contextlib
 import functools
 import hashlib
+import multiprocessing
 import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
+from numba.core import errors, event
+from numba.core.caching import FunctionCache
+
+from offload_env import _formulas
+from offload_env._errors import InputError
+from offload_env.engine._native import WORLD
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Without numba's runtime, a slot cannot allocate and counts no references.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _LOCK = threading.RLock()
 
 
 def compiled(function: _Function) -> _Function:
     """A function that only other compiled functions call."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_NO_WRAPPERS, **_OPTIONS)(function)
 
 
-def kernel(function: Callable[[int], int]) -> Callable[[], int]:
-    """A function from a World's address to a status. Calling the result gives its machine address."""
-    build = _lazily(function, functools.partial(numba.cfunc, "i8(i8)", **_OPTIONS))
-    return lambda: build().address
+class Step:
+    """A function of a World that is compiled by itself, so that any slot can be assembled from it."""
+
+    def __init__(self, function: Callable[[Any], None]) -> None:
+        self._build = _lazily(function, numba.void(WORLD), _NO_WRAPPERS)
+
+    def address(self) -> int:
+        result = self._build()
+        return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
 
 
 def entry(signature: str, **options: bool) -> Callable[[Callable[..., Any]], Callable[[], Any]]:
     """A function that Python calls. Calling the result gives it, without numba's dispatch on types."""
 
     def decorate(function: Callable[..., Any]) -> Callable[[], Any]:
-        build = _lazily(function, functools.partial(numba.njit, signature, **options, **_OPTIONS))
-        return functools.cache(lambda: next(iter(build().overloads.values())).entry_point)
+        build = _lazily(function, signature, options | {"no_cfunc_wrapper": True})
+        return functools.cache(lambda: build().entry_point)
 
     return decorate
 
 
+def require_compiler() -> None:
+    if numba.config.DISABLE_JIT:
+        raise InputError("NUMBA_DISABLE_JIT is set, and the simulator only runs compiled; unset the variable")
+
+
 @functools.cache
-def sources_digest(folder: Path = Path(__file__).parent) -> str:
+def _sources_digest(folder: Path) -> str:
     """Of the engine's files, and those of `folder`."""
-    files = sorted([*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")])
+    files = sorted([*folder.glob("*.py"), *Path(__file__).parent.glob("*.py"), Path(_formulas.__file__)])
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 
-def _lazily(function: Callable[..., Any], decorator: Callable[..., Any]) -> Callable[[], Any]:
-    # Numba watches one file, but a kernel is built from many. It names its cache after __qualname__,
-    # so with the digest there, no edit or upgrade can reach an older kernel.
-    function.__qualname__ += "_" + sources_digest(Path(function.__code__.co_filename).parent)
+def _lazily(function: Any, signature: Any, options: dict[str, bool]) -> Callable[[], Any]:
     built: list[Any] = []
 
     def build() -> Any:
         with _LOCK:
             if not built:
+                require_compiler()
                 with event.install_listener("numba:compile", _NOTICE):
-                    try:
-                        built.append(decorator(cache=True)(function))
-                    except (RuntimeError, OSError):  # nowhere to write a cache
-                        built.append(decorator(cache=False)(function))
-            return built[0]
+                    built.append(_load_or_compile(_named_for_cache(function), signature, options))
+            return next(iter(built[0].overloads.values()))
 
     return build
+
+
+def _named_for_cache(function: FunctionType) -> FunctionType:
+    """Numba watches one file, and overlooks its own bounds checks. It names a cache after __qualname__,
+    so with all that there, no edit, upgrade or setting can reach another kernel."""
+    named = FunctionType(function.__code__, function.__globals__, function.__name__)
+    digest = _sources_digest(Path(function.__code__.co_filename).parent)
+    named.__qualname__ = f"{function.__qualname__}_{digest}{'_checked' * bool(numba.config.BOUNDSCHECK)}"
+    return named
+
+
+def _load_or_compile(function: FunctionType, signature: Any, options: dict[str, bool]) -> Any:
+    jit = functools.partial(numba.njit, signature, **options, **_OPTIONS)
+    for _ in range(2):
+        try:
+            return jit(cache=True)(function)
+        except errors.NumbaError:
+            raise
+        except Exception:  # a damaged cache file fails in many ways, and so does a read-only install
+            with contextlib.suppress(RuntimeError, OSError):
+                FunctionCache(function).flush()
+    return jit(cache=False)(function)
 
 
 class _Notice(event.Listener):
     given = False
 
     def on_start(self, _: Any) -> None:
-        if not self.given:
+        if not self.given and not multiprocessing.current_process().name.startswith("Loky"):
             self.given = True
             print("edge-offload: compiling the simulator (some seconds, then cached)", file=sys.stderr)
 

@@ -3,18 +3,18 @@
 import math
 from typing import Any
 
-from offload_env.engine._compile import compiled
+from offload_env._formulas import TOLERANCE
+from offload_env.engine._compile import Step, compiled
 from offload_env.engine._native import prefetch
 from offload_env.engine._queues import discard, is_scattered
-from offload_env.engine._state import NONE, World
+from offload_env.engine._state import DELAY_BINS, NONE, World
 
-TOLERANCE = 1e-9
 _SLOT_END = 1 - TOLERANCE
 _LOOKAHEAD = 8  # nodes
 _FAR_FUTURE = 2**31 - 1
 
 
-@compiled
+@Step
 def compute(world: World) -> None:
     episode, nodes = world.episode, world.nodes
     episode.in_system = episode.born - episode.finished
@@ -33,7 +33,7 @@ def compute(world: World) -> None:
                 prefetch(world.runs, world.queues[world.occupied[place + _LOOKAHEAD], kind].head)
         index = world.occupied[place]
         if nodes[index].in_service:
-            _finish_earlier_jobs(world, nodes[index])
+            _finish_earlier_jobs(world, index)
         if not nodes[index].outages:
             _start_jobs(world, index)
 
@@ -44,19 +44,26 @@ def free_at(processor: Any, slot: int) -> float:
 
 
 @compiled
-def _finish_earlier_jobs(world: World, node: Any) -> None:
-    for index in range(node.processors):
-        processor = world.processors[node.first_processor + index]
+def _finish_earlier_jobs(world: World, index: int) -> None:
+    node = world.nodes[index]
+    for place in range(node.processors):
+        processor = world.processors[node.first_processor + place]
         if processor.finish_slot == world.episode.slot:
             node.in_service -= 1
-            _count_finished(world, node, 1, processor.hops)
+            _count_finished(world, index, 1, processor)
 
 
 @compiled
-def _count_finished(world: World, node: Any, count: int, hops: int) -> None:
-    node.jobs -= count
-    world.episode.finished += count
-    world.episode.hops += count * hops
+def _count_finished(world: World, index: int, count: int, jobs: Any) -> None:
+    episode = world.episode
+    world.nodes[index].jobs -= count
+    episode.finished += count
+    episode.hops += count * jobs.hops
+    if episode.counting:
+        delay = episode.slot + 1 - jobs.born
+        world.finished[index].jobs += count
+        world.finished[index].delay += count * delay
+        world.delay_counts[min(delay, DELAY_BINS - 1)] += count
 
 
 @compiled
@@ -113,13 +120,13 @@ def _start_jobs(world: World, index: int) -> None:
         if end - TOLERANCE > 1:
             if count == 1:
                 processor.finish_slot = min(slot + math.ceil(end - TOLERANCE) - 1, _FAR_FUTURE)
-                processor.hops = run.hops
+                processor.hops, processor.born = run.hops, run.born
                 node.in_service += 1
                 _retire(world, index, queue, 1, processor.finish_slot)
                 continue
             count -= 1  # the last one ends in a later slot, and takes the next turn
             processor.free = start + count * service.duration
-        _count_finished(world, node, count, run.hops)
+        _count_finished(world, index, count, run)
         _retire(world, index, queue, count, slot)
         if alone & (queue.length == 0):
             return

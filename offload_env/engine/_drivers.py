@@ -1,28 +1,93 @@
-"""The ways in which Python runs a kernel on one World. `_threads` runs one on many."""
+"""Runs a Program on one World. `_threads` runs one on many."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from offload_env.engine._compile import compiled, entry
-from offload_env.engine._native import call_kernel, world_at
+from offload_env.engine._compile import Step, compiled, entry
+from offload_env.engine._native import read_at, step_fails, world_at
+from offload_env.engine._pools import make_room, next_slot_fits
+from offload_env.engine._state import World
 
-BAD_ACTION = -1
+# A status is 0 unless Python has to act.
+OVER, NEEDS_ROOM, FAULT, BAD_ACTION = range(1, 5)
+_FINISH, _BEGIN, _SHOW = range(3)
+_PLACES = 16  # for the steps of each part; a 0 ends them
+_SLOTS_PER_CALL = 2000  # Python sees Ctrl-C only between calls
 
 
-@entry("i8(i8, i8, i8)", nogil=True)
-def repeat(kernel: int, world: int, most: int) -> int:
-    """Calls the kernel until it returns a status, or `most` times."""
+class Program:
+    """The steps from one decision to the next, as the addresses of their machine code.
+
+    `finish` is the rest of the current slot, `begin` the next slot up to its decision, and `show` writes
+    the observation. At the horizon there is no next slot, so `begin` is left out.
+    """
+
+    def __init__(self, finish: Sequence[Step], begin: Sequence[Step] = (), show: Sequence[Step] = ()) -> None:
+        self._table = np.zeros((3, _PLACES), np.int64)
+        for row, steps in zip(self._table, (finish, begin, show), strict=True):
+            row[: len(steps) + 1] = [*(step.address() for step in steps), 0]
+        self.address = self._table.ctypes.data
+
+
+@compiled
+def run_parts(program: int, address: int, first: int) -> int:
+    world = world_at(address)
+    for part in range(first, _SHOW + 1):
+        place = part * _PLACES
+        if part != _BEGIN or world.episode.slot < world.episode.horizon:
+            while read_at(program, place):
+                if step_fails(read_at(program, place), world):
+                    return FAULT
+                place += 1
+    if world.episode.slot == world.episode.horizon:
+        return OVER
+    return 0 if next_slot_fits(world) else NEEDS_ROOM
+
+
+@compiled
+def advance(program: int, address: int) -> int:
+    return run_parts(program, address, _FINISH)
+
+
+@entry("i8(i8, i8, i8, i8)", nogil=True)
+def _repeat(program: int, address: int, first: int, most: int) -> int:
     for _ in range(most):
-        status = call_kernel(kernel, world)
+        status = run_parts(program, address, first)
         if status:
             return status
     return 0
 
 
+def settle(world: World, status: int) -> None:
+    """Does what a status asks of Python."""
+    if status == NEEDS_ROOM:
+        make_room(world)
+    elif status == FAULT:
+        raise IndexError(f"the engine used an index out of range in slot {world.episode['slot']}")
+
+
+def begin(program: Program, world: World) -> None:
+    """Runs a new episode up to its first decision."""
+    settle(world, _repeat()(program.address, world.address, _BEGIN, 1))
+
+
+def run_once(program: Program, world: World) -> None:
+    settle(world, _repeat()(program.address, world.address, _FINISH, 1))
+
+
+def run_until(program: Program, world: World, slot: int) -> None:
+    """Runs until so many slots are over, or to the horizon."""
+    episode = world.episode
+    last = min(slot, int(episode["horizon"]))
+    while (left := last - int(episode["slot"])) > 0:
+        settle(world, _repeat()(program.address, world.address, _FINISH, min(left, _SLOTS_PER_CALL)))
+
+
 @compiled
-def _is_valid(action: np.ndarray, choices: int) -> bool:
-    """No NaN for a Box, whose `choices` is 0; otherwise whole numbers below `choices`."""
+def _count_invalid(action: np.ndarray, choices: int) -> int:
+    """A Box, whose `choices` is 0, takes all but NaN. Other actions take whole numbers below `choices`."""
     wrong = 0
     for index in range(len(action)):
         value = action[index]
@@ -30,14 +95,19 @@ def _is_valid(action: np.ndarray, choices: int) -> bool:
             wrong += (value < 0) | (value >= choices) | (value != np.floor(value))
         else:
             wrong += math.isnan(value)
-    return wrong == 0
+    return wrong
+
+
+@entry("i8(f8[::1], i8)")
+def first_invalid(action: np.ndarray, choices: int) -> int:
+    """The index of the first entry that is not allowed, or -1."""
+    if _count_invalid(action, choices):
+        for index in range(len(action)):
+            if _count_invalid(action[index : index + 1], choices):
+                return index
+    return -1
 
 
 @entry("i8(i8, i8, i8)")
-def step_if_valid(kernel: int, world: int, choices: int) -> int:
-    return call_kernel(kernel, world) if _is_valid(world_at(world).action, choices) else BAD_ACTION
-
-
-@entry("b1(f8[::1], i8)")
-def all_valid(actions: np.ndarray, choices: int) -> bool:
-    return _is_valid(actions, choices)
+def step_if_valid(program: int, address: int, choices: int) -> int:
+    return BAD_ACTION if _count_invalid(world_at(address).action, choices) else advance(program, address)

@@ -2,24 +2,26 @@
 
 import numpy as np
 
+from offload_env._graphs import adjacency
 from offload_env.engine import _setup, _slots, _state
-from offload_env.engine._drivers import repeat
-from offload_env.scenario._parts import adjacency
+from offload_env.engine._drivers import run_once
+from offload_env.engine._schedule import schedule
 
 
 class LocalGreedy:
-    """Each vertex stands in as a link with two nodes of its own."""
+    """The local greedy scheduler (LGS) on a graph of `count` vertices and its conflicts `edges` (K, 2)."""
 
     def __init__(self, edges: np.ndarray, count: int) -> None:
         conflicts = adjacency(edges, count)
         interferers = conflicts.indptr.astype(np.int64), conflicts.indices.astype(np.uint32)
         self._world = _state.World()
         self._world.blank("episode")
+        # Each vertex stands in as a link with two nodes of its own.
         _setup.add_links(self._world, np.arange(2 * count).reshape(count, 2), 2 * count, interferers)
 
     def pick(self, weights: np.ndarray) -> np.ndarray:
         """The chosen vertices, sorted."""
-        world, count = self._world, len(weights)
+        world, count = self._world, len(self._world.links)
         world.utility[:], world.contenders[:], world.episode["contenders"] = weights, np.arange(count), count
-        repeat()(_slots.schedule_only(), world.address, 1)
+        run_once(_slots.alone(schedule), world)
         return np.sort(world.winners[: world.episode["winners"]]).astype(np.int64)

@@ -23,6 +23,9 @@ class _WorldType(types.Type):
         super().__init__(name="OffloadWorld")
 
 
+WORLD = _WorldType()
+
+
 @register_model(_WorldType)
 class _WorldModel(models.PrimitiveModel):
     def __init__(self, manager: Any, world_type: Any) -> None:
@@ -64,18 +67,41 @@ def world_at(typing_context: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.inttoptr(arguments[0], _INT.as_pointer())
 
-    return _WorldType()(types.int64), generate
+    return WORLD(types.int64), generate
 
 
 @intrinsic
-def call_kernel(typing_context: Any, kernel: Any, world: Any) -> Any:
-    """Calls the kernel at one address on the World at another."""
+def step_fails(typing_context: Any, step: Any, world: Any) -> Any:
+    """Calls the Step at an address, and says whether it raised, which only a bounds check makes it do."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        function = builder.inttoptr(arguments[0], ir.FunctionType(_INT, [_INT]).as_pointer())
-        return builder.call(function, [arguments[1]])
+        kinds, convention = signature.args[1:], context.call_conv
+        function = builder.inttoptr(
+            arguments[0], convention.get_function_type(types.void, kinds).as_pointer()
+        )
+        return convention.call_function(builder, function, types.void, kinds, arguments[1:])[0].is_error
+
+    return types.boolean(types.int64, world), generate
+
+
+@intrinsic
+def read_at(typing_context: Any, address: Any, index: Any) -> Any:
+    """Entry `index` of the int64 array at `address`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(builder.gep(builder.inttoptr(arguments[0], _INT.as_pointer()), [arguments[1]]))
 
     return types.int64(types.int64, types.int64), generate
+
+
+@intrinsic
+def copy_bytes(typing_context: Any, target: Any, source: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        places = (builder.inttoptr(address, cgutils.voidptr_t) for address in arguments[:2])
+        cgutils.raw_memcpy(builder, *places, arguments[2], 1)
+        return context.get_dummy_value()
+
+    return types.void(types.int64, types.int64, types.int64), generate
 
 
 @intrinsic

@@ -4,15 +4,17 @@ import math
 
 import numpy as np
 
-from offload_env.engine._compile import compiled
+from offload_env.engine._compile import Step, compiled
 from offload_env.engine._random import bits, normal, uniform
 from offload_env.engine._state import NONE, POISSON_TABLE, World
 
 
-@compiled
-def draw_arrivals(world: World, slot: int) -> None:
+@Step
+def draw_arrivals(world: World) -> None:
     """Lists the tasks with jobs `due`. They are drawn a slot ahead, so that the pools can grow in time."""
-    tasks = world.tasks
+    tasks, slot = world.tasks, world.episode.computed
+    if slot == world.episode.horizon:
+        return
     key = bits(world.episode.arrival_key, slot)
     listed, active = world.due_tasks, 0
     for index in range(len(tasks)):
@@ -73,7 +75,7 @@ def link_rate(world: World, index: int, key: np.uint64) -> int:
     return int(np.rint(max(link.mean + link.std * min(normal(draw), 3.0), 0.0)))
 
 
-@compiled
+@Step
 def update_outages(world: World) -> None:
     episode, outages = world.episode, world.outages
     while episode.next_outage < len(outages) and outages[episode.next_outage].slot <= episode.slot:
@@ -83,3 +85,19 @@ def update_outages(world: World) -> None:
         else:
             world.nodes[outage.place].outages += outage.change
         episode.next_outage += 1
+
+
+@Step
+def forget_future(world: World) -> None:
+    """Keeps only what can be seen now: active tasks and outages go on, none begins, and traces give way
+    to random draws at their mean rates. Those draws are new, and follow from `episode.future`."""
+    episode = world.episode
+    key = bits(bits(episode.choice_key, -2 - episode.slot), episode.future)  # counters from 0 are in use
+    episode.arrival_key, episode.channel_key, episode.choice_key = bits(key, 0), bits(key, 1), bits(key, 2)
+    for index in range(len(world.tasks)):
+        task = world.tasks[index]
+        task.stop = episode.horizon if task.start <= episode.slot < task.stop else 0
+        task.trace = NONE
+    for index in range(len(world.channels)):
+        world.channels[index].trace = NONE
+    episode.next_outage = len(world.outages)

@@ -1,12 +1,12 @@
 """Writes what changes in an observation, and the slot's reward."""
 
-from offload_env.engine._compile import compiled
+from offload_env.engine._compile import Step, compiled
 from offload_env.engine._compute import free_at
 from offload_env.engine._nature import channel_key, link_rate
 from offload_env.engine._state import World
 
 
-@compiled
+@Step
 def reveal_slot(world: World) -> None:
     """Draws every link's rate, and shows which tasks are active."""
     key = channel_key(world)
@@ -14,6 +14,7 @@ def reveal_slot(world: World) -> None:
         rate = link_rate(world, index, key)
         world.offers[index].rate = rate
         world.out_link_rate[index] = rate
+    world.episode.revealed = world.episode.slot + 1
     if world.episode.slot >= world.episode.next_task_change:
         _show_arrival_rates(world)
 
@@ -34,10 +35,10 @@ def _show_arrival_rates(world: World) -> None:
     world.episode.next_task_change = change
 
 
-@compiled
-def show_nodes(world: World, next_slot: int) -> None:
-    """The queues, and the work that the processors hold when `next_slot` begins."""
-    nodes, queues = world.nodes, world.queues
+@Step
+def show_nodes(world: World) -> None:
+    """The queues, and the work that the processors hold when the next Compute begins."""
+    nodes, queues, next_slot = world.nodes, world.queues, world.episode.computed
     for kind in range(world.service.shape[1]):
         for index in range(len(nodes)):
             world.out_queue[index, kind] = queues[index, kind].length
@@ -49,7 +50,7 @@ def show_nodes(world: World, next_slot: int) -> None:
         world.out_busy[index] = work
 
 
-@compiled
+@Step
 def show_transit(world: World) -> None:
     types = world.service.shape[1]
     for index in range(len(world.nodes)):
@@ -57,7 +58,7 @@ def show_transit(world: World) -> None:
             world.out_transit[index, server] = world.queues[index, types + server].length
 
 
-@compiled
+@Step
 def show_offers(world: World) -> None:
     for index in range(len(world.links)):
         world.out_offer_pressure[index] = world.out_offer_jobs[index] = world.out_offer_choice[index] = 0
@@ -69,13 +70,19 @@ def show_offers(world: World) -> None:
         world.out_offer_choice[index] = 1 + 2 * made.commodity + (made.sender != world.links[index].source)
 
 
-@compiled
-def note_senders(world: World) -> None:
-    for place in range(world.episode.winners):
-        world.senders[place] = world.offers[world.winners[place]].sender
+@Step
+def _show_head_age(world: World) -> None:
+    for index in range(len(world.nodes)):
+        for kind in range(world.service.shape[1]):
+            queue = world.queues[index, kind]
+            age = world.episode.slot - world.runs[queue.head].born if queue.length else 0
+            world.out_head_age[index, kind] = age
 
 
-@compiled
+OPTIONAL_FIELDS = {"head_age": _show_head_age}
+
+
+@Step
 def show_reward(world: World) -> None:
     episode, nodes = world.episode, world.nodes
     world.out_jobs_in_system[0] = episode.in_system
@@ -83,3 +90,17 @@ def show_reward(world: World) -> None:
     per_job = -1 / episode.expected_arrivals
     for index in range(len(nodes)):
         world.out_node_rewards[index] = nodes[index].charged * per_job
+
+
+@Step
+def show_counters(world: World) -> None:
+    """What happened in this slot. The counts start again for the next one."""
+    for index in range(len(world.links)):
+        link = world.carried[index]
+        world.out_link_packets[index], link.shown = link.packets - link.shown, link.packets
+    for index in range(len(world.nodes)):
+        done = world.finished[index]
+        world.out_finished[index], world.out_finished_delay[index] = done.jobs, done.delay
+        done.jobs = done.delay = 0
+    for delay in range(len(world.delay_counts)):
+        world.out_delay_counts[delay], world.delay_counts[delay] = world.delay_counts[delay], 0

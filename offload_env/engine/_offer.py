@@ -2,21 +2,20 @@
 
 import math
 
-from offload_env.engine._compile import compiled
+from offload_env._formulas import ACTION_GAIN
+from offload_env.engine._compile import Step, compiled
 from offload_env.engine._nature import channel_key, link_rate
 from offload_env.engine._random import bits, uniform
 from offload_env.engine._state import World
 
-ACTION_GAIN = 4.0  # of a Box action, under `schedule` and `bias`
 
-
-@compiled
+@Step
 def offer(world: World) -> None:
     """Lists the links of positive backpressure as contenders."""
     _offer(world, 0.0)
 
 
-@compiled
+@Step
 def offer_with_bias(world: World) -> None:
     _offer(world, world.episode.bias_step)
 
@@ -66,9 +65,9 @@ def _offer(world: World, bias_step: float) -> None:
     world.episode.contenders = count
 
 
-@compiled
+@Step
 def offer_by_action(world: World) -> None:
-    """Under `links` the action is the offer. Its utility is the jobs that it would move."""
+    """Under `links` the action is the offer."""
     count = 0
     for index in range(len(world.links)):
         choice = int(world.action[index]) - 1
@@ -76,7 +75,6 @@ def offer_by_action(world: World) -> None:
             made = world.offers[index]
             aim(world, index, choice & 1)
             made.commodity = choice >> 1
-            world.utility[index] = min(made.rate, world.queues[made.sender, made.commodity].length)
             world.contenders[count] = index
             count += 1
     world.episode.contenders = count
@@ -88,35 +86,45 @@ def aim(world: World, index: int, backward: int) -> None:
     made.sender, made.receiver = (link.target, link.source) if backward else (link.source, link.target)
 
 
-@compiled
+@Step
 def draw_contenders_rates(world: World) -> None:
     """With nobody to observe them, the idle links' rates need not be drawn."""
+    if world.episode.revealed > world.episode.slot:  # a fork keeps the rates that the agent saw
+        return
     key = channel_key(world)
     for place in range(world.episode.contenders):
         index = world.contenders[place]
         world.offers[index].rate = link_rate(world, index, key)
 
 
-@compiled
-def draw_random_action(world: World) -> None:
-    """A uniform `schedule` action, drawn only where it has an effect."""
-    key = bits(world.episode.choice_key, world.episode.slot)
-    for place in range(world.episode.contenders):
-        index = world.contenders[place]
-        world.action[index] = 2 * uniform(bits(key, index)) - 1
-
-
-@compiled
+@Step
 def weigh(world: World) -> None:
     for place in range(world.episode.contenders):
         index = world.contenders[place]
         world.utility[index] = world.offers[index].pressure * world.offers[index].rate
 
 
-@compiled
-def weigh_by_action(world: World) -> None:
-    weigh(world)
+@Step
+def weigh_by_packets(world: World) -> None:
+    """Under `links`, an offer's utility is what it would move."""
+    for place in range(world.episode.contenders):
+        index = world.contenders[place]
+        made = world.offers[index]
+        world.utility[index] = min(made.rate, world.queues[made.sender, made.commodity].length)
+
+
+@Step
+def scale_by_action(world: World) -> None:
     for place in range(world.episode.contenders):
         index = world.contenders[place]
         if world.action[index]:
             world.utility[index] *= math.exp(ACTION_GAIN * _clipped(world, index))
+
+
+@Step
+def scale_at_random(world: World) -> None:
+    """As a uniform `schedule` action would."""
+    key = bits(world.episode.choice_key, world.episode.slot)
+    for place in range(world.episode.contenders):
+        index = world.contenders[place]
+        world.utility[index] *= math.exp(ACTION_GAIN * (2 * uniform(bits(key, index)) - 1))

@@ -1,6 +1,6 @@
 """Steps 1, 3 and 5 for jobs that follow static, randomised routes, as joint_LP's do."""
 
-from offload_env.engine._compile import compiled
+from offload_env.engine._compile import Step, compiled
 from offload_env.engine._offer import aim
 from offload_env.engine._queues import give_birth, push
 from offload_env.engine._random import bits, uniform
@@ -24,7 +24,7 @@ def _route(world: World, node: int, index: int) -> None:
         push(world, world.link_queues[route.link, route.backward], index)
 
 
-@compiled
+@Step
 def arrive_on_routes(world: World) -> None:
     for place in range(world.episode.due_tasks):
         index = world.due_tasks[place]
@@ -33,7 +33,7 @@ def arrive_on_routes(world: World) -> None:
             _route(world, task.source, give_birth(world, index, 1))
 
 
-@compiled
+@Step
 def offer_longer_queue(world: World) -> None:
     count = 0
     for index in range(len(world.links)):
@@ -47,11 +47,13 @@ def offer_longer_queue(world: World) -> None:
     world.episode.contenders = count
 
 
-@compiled
+@Step
 def transmit_on_routes(world: World) -> None:
     for place in range(world.episode.winners):
         index = world.winners[place]
         made = world.offers[index]
         queue = world.link_queues[index, made.commodity]
-        for _ in range(min(made.rate, queue.length)):
+        sent = min(made.rate, queue.length)
+        world.carried[index].packets += sent
+        for _ in range(sent):
             _route(world, made.receiver, carry(world, made, queue, 1))

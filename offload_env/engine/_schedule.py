@@ -1,11 +1,11 @@
 """Step 4, Schedule: the local greedy scheduler."""
 
-from offload_env.engine._compile import compiled
+from offload_env.engine._compile import Step, compiled
 from offload_env.engine._native import prefetch
 from offload_env.engine._state import NONE, World
 
 
-@compiled
+@Step
 def schedule(world: World) -> None:
     """Turns `contenders`, which come in link order, into `winners`. It leaves every utility at 0."""
     episode = world.episode

@@ -1,33 +1,37 @@
-"""Fills a World from a scenario, and grows its pools."""
+"""Fills a World from a scenario."""
 
 import numpy as np
 
-from offload_env._errors import InputError, TooLargeError
+from offload_env._errors import InputError
+from offload_env._formulas import ACTION_GAIN
 from offload_env._memory import require_memory
-from offload_env.engine import _slots, _state
-from offload_env.engine._drivers import repeat
-from offload_env.engine._offer import ACTION_GAIN
-from offload_env.engine._state import NONE, POISSON_TABLE, World
+from offload_env.engine import _nature, _slots, _state
+from offload_env.engine._drivers import run_once
+from offload_env.engine._pools import LESS_WORK, open_pools
+from offload_env.engine._state import DELAY_BINS, NONE, POISSON_TABLE, World
+from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._parts import Network
-from offload_env.scenario._scenario import Scenario
 from offload_env.scenario._seeds import stream_key
 
 HISTORY_SLOTS = 1024  # a power of two
 _LARGEST_POISSON_PIECE = 32
-_MOST_RUNS = 2**31 - 1
-_LESS_WORK = "lower the load, the horizon or the number of environments, or pass record_jobs=False"
+# Of an episode's tables and its scenario's arrays, rounded up.
+_NODE_BYTES, _LINK_BYTES, _TASK_BYTES, _QUEUE_BYTES = 200, 200, 260, 72
 
 
-def predicted_bytes(scenario: Scenario, *, separated: bool, recording: bool) -> float:
+def predicted_bytes(scenario: ScenarioData, *, separated: bool, recording: bool) -> float:
     """What an episode reserves: tables, a record per job, and the backlog that overload must leave."""
-    network = scenario._network
+    network, tasks = scenario._network, scenario._tasks
     nodes, types = network.service_rates.shape
-    per_type = np.bincount(scenario._tasks.types, scenario._tasks.expected_jobs(scenario.horizon), types)
+    per_type = np.bincount(tasks.types, tasks.expected_jobs(scenario.horizon), types)
     capacity = network.service_rates.sum(axis=0) * scenario.horizon
-    backlog = max(np.maximum(per_type - capacity, 0).sum(), scenario._tasks.rates.sum())
-    queues = nodes * (types + separated * len(network.servers))
+    backlog = max(np.maximum(per_type - capacity, 0).sum(), tasks.rates.sum())
     return (
-        queues * (_state.QUEUE.itemsize + 8)
+        nodes * (_NODE_BYTES + types * _QUEUE_BYTES)
+        + nodes * separated * len(network.servers) * (_state.QUEUE.itemsize + 8)
+        + len(network.links) * _LINK_BYTES
+        + len(tasks.rates) * _TASK_BYTES
+        + (len(tasks.traces) + len(scenario._channels.traces)) * scenario.horizon * 4
         + network.processors.sum() * _state.PROCESSOR.itemsize
         + backlog * 2 * _state.RUN.itemsize
         + recording * per_type.sum() * _state.DONE.itemsize
@@ -35,10 +39,10 @@ def predicted_bytes(scenario: Scenario, *, separated: bool, recording: bool) -> 
 
 
 def require_room(needed: float) -> None:
-    require_memory(needed, "this run", _LESS_WORK)
+    require_memory(needed, "this run", LESS_WORK)
 
 
-def require_destinations(scenario: Scenario) -> None:
+def require_destinations(scenario: ScenarioData) -> None:
     network, tasks = scenario._network, scenario._tasks
     on_a_server = network.service_rates[network.servers].any(axis=0)
     stuck = ~on_a_server[tasks.types] & (network.service_rates[tasks.sources, tasks.types] == 0)
@@ -50,9 +54,15 @@ def require_destinations(scenario: Scenario) -> None:
 
 
 def start_episode(
-    world: World, scenario: Scenario, seeds: tuple[int, int], *, separated: bool, recording: bool
+    world: World,
+    scenario: ScenarioData,
+    seeds: tuple[int, int],
+    *,
+    separated: bool,
+    recording: bool,
+    counting: bool = False,
 ) -> None:
-    """Leaves the World before the first Arrive. The pools of its previous episode are reused."""
+    """Leaves the World before the first Arrive."""
     if separated:
         require_destinations(scenario)
     network = scenario._network
@@ -60,7 +70,7 @@ def start_episode(
     episode = world.blank("episode")
     for purpose in ("arrival", "channel", "choice"):
         episode[f"{purpose}_key"] = stream_key(purpose, *seeds)
-    episode["horizon"], episode["recording"] = scenario.horizon, recording
+    episode["horizon"], episode["recording"], episode["counting"] = scenario.horizon, recording, counting
     episode["bias_step"] = ACTION_GAIN * scenario._graph.mean_link_weight
     episode["expected_arrivals"] = expected_jobs / scenario.horizon or 1
     episode["first_commodity"] = network.service_rates.shape[1] if separated else 0
@@ -70,33 +80,11 @@ def start_episode(
     add_links(world, network.links, len(network.ids), network.interferers)
     _add_channels(world, scenario)
     _add_tasks(world, scenario)
-    for pool, size in (("runs", 4096), ("spare", 4096), ("log", int(recording * (expected_jobs + 4096)))):
-        if pool not in vars(world) or len(getattr(world, pool)) < size:
-            setattr(world, pool, np.empty(size, _state.TABLES[pool][1]))
-    repeat()(_slots.draw_first_arrivals(), world.address, 1)
-    make_room(world)
-
-
-def make_room(world: World) -> None:
-    """Grows the pools so that the next slot fits, whatever happens in it."""
-    episode = world.episode
-    jobs = int(episode["born"] - episode["finished"] + episode["due"])
-    if jobs >= _MOST_RUNS:
-        raise TooLargeError(f"over {_MOST_RUNS:,} jobs wait at slot {episode['slot']}; {_LESS_WORK}")
-    if jobs >= len(world.runs):
-        _grow(world, "runs", 2 * jobs + 1)
-    if len(world.spare) < len(world.runs):
-        _grow(world, "spare", len(world.runs))
-    if episode["recording"] and episode["log_used"] + jobs >= len(world.log):
-        _grow(world, "log", 2 * int(episode["log_used"] + jobs) + 1)
-
-
-def _grow(world: World, pool: str, size: int) -> None:
-    old, used = getattr(world, pool), world.episode[f"{pool}_used"]
-    require_memory(size * old.itemsize, f"the backlog at slot {world.episode['slot']}", _LESS_WORK)
-    grown = np.empty(size, old.dtype)
-    grown[:used].view(np.uint8)[:] = old[:used].view(np.uint8)
-    setattr(world, pool, grown)
+    if counting:
+        world.blank("finished", len(network.ids))
+        world.blank("delay_counts", DELAY_BINS)
+    open_pools(world, expected_jobs)
+    run_once(_slots.alone(_nature.draw_arrivals), world)
 
 
 def _add_nodes(world: World, network: Network) -> None:
@@ -111,7 +99,7 @@ def _add_nodes(world: World, network: Network) -> None:
     np.divide(processors, rates, out=service["duration"], where=rates > 0)
 
 
-def _add_queues(world: World, scenario: Scenario, destinations: np.ndarray) -> None:
+def _add_queues(world: World, scenario: ScenarioData, destinations: np.ndarray) -> None:
     nodes, types = scenario._network.service_rates.shape
     world.servers = destinations.astype(np.uint32)
     world.blank("queues", nodes, types + len(destinations))
@@ -129,9 +117,10 @@ def add_links(world: World, ends: np.ndarray, nodes: int, interferers: tuple[np.
     world.blank("contests", nodes)
 
 
-def _add_channels(world: World, scenario: Scenario) -> None:
+def _add_channels(world: World, scenario: ScenarioData) -> None:
     channels = scenario._channels
     world.blank("channels", len(channels.rates))
+    world.blank("carried", len(channels.rates))
     world.channels["mean"], world.channels["std"] = channels.rates, channels.stds
     world.link_traces = _stack_traces(world.channels, channels.traces, scenario.horizon)
     changes = [
@@ -142,7 +131,7 @@ def _add_channels(world: World, scenario: Scenario) -> None:
     world.outages = np.array(sorted(changes), _state.OUTAGE)
 
 
-def _add_tasks(world: World, scenario: Scenario) -> None:
+def _add_tasks(world: World, scenario: ScenarioData) -> None:
     given, network = scenario._tasks, scenario._network
     tasks = world.blank("tasks", len(given.rates))
     tasks["source"], tasks["type"], tasks["rate"] = given.sources, given.types, given.rates
@@ -189,8 +178,7 @@ def add_routes(world: World, computing: np.ndarray, sending: np.ndarray) -> None
     running = (shares[order] / np.bincount(places, shares[order])[places]).cumsum()
     starts = places.searchsorted(np.arange(computing.size))
     routes["threshold"] = running - np.append(0, running)[starts[places]]
-    routes["threshold"][np.append(places[1:] != places[:-1], True)] = (
-        np.inf
-    )  # rounding must not skip the last
+    last = np.append(places[1:] != places[:-1], True)
+    routes["threshold"][last] = np.inf  # so that rounding cannot skip it
     world.routes, world.route_starts = routes, starts.reshape(computing.shape)
     world.blank("link_queues", len(senders), 2)

@@ -12,12 +12,15 @@ def _record(**fields: Any) -> np.dtype:
 
 NONE = -1
 POISSON_TABLE = 16
+DELAY_BINS = 256  # of the counter `delay_counts`; the last one also takes every longer delay
 
 # Indices are unsigned where they can be, which spares numba's check for negative ones.
 EPISODE = _record(
     slot="i8",
     horizon="i8",
     computed="i8",  # how many slots have had their Compute
+    revealed="i8",  # how many slots have had all their link rates drawn
+    future="i8",  # the seed of a fork's own future
     arrival_key="u8",
     channel_key="u8",
     choice_key="u8",
@@ -32,6 +35,7 @@ EPISODE = _record(
     spare_used="i8",
     log_used="i8",
     recording="?",
+    counting="?",
     first_commodity="u4",  # the columns of `queues` before it never move
     contenders="i8",
     winners="i8",
@@ -48,11 +52,15 @@ NODE = _record(
     in_service="i4",  # jobs that end in a later slot
     outages="i4",
 )
-PROCESSOR = _record(free="f8", since="i8", finish_slot="i8", hops="i8")  # free at time since + free
+PROCESSOR = _record(
+    free="f8", since="i8", finish_slot="i8", hops="i4", born="i4"
+)  # free at time since + free
 SERVICE = _record(rate="f8", duration="f8", pace="f8")  # duration = P / rate = 1 / pace
 QUEUE = _record(length="i8", bias="f8", head="u4", tail="u4")
 LINK = _record(source="u4", target="u4")
 CHANNEL = _record(mean="f8", std="f8", trace="i4", outages="i4")
+CARRIED = _record(packets="i8", shown="i8")  # over a link so far, and by the end of the last step
+FINISHED = _record(jobs="i8", delay="i8")  # at a node, in this slot
 OFFER = _record(pressure="f8", sender="u4", receiver="u4", commodity="u4", rate="i4")
 CONTEST = _record(utility="f8", link="i4", taken="?")  # a node's best link in a round of LGS
 TASK = _record(
@@ -90,6 +98,7 @@ class World:
 
     links: Annotated[np.ndarray, LINK, 1]
     channels: Annotated[np.ndarray, CHANNEL, 1]
+    carried: Annotated[np.ndarray, CARRIED, 1]
     link_traces: Annotated[np.ndarray, np.int32, 2]
     interferer_starts: Annotated[np.ndarray, np.int64, 1]
     interferers: Annotated[np.ndarray, np.uint32, 1]
@@ -103,6 +112,10 @@ class World:
     runs: Annotated[np.ndarray, RUN, 1]
     spare: Annotated[np.ndarray, np.uint32, 1]  # a stack of the emptied runs
     log: Annotated[np.ndarray, DONE, 1]
+
+    # Filled only where `episode.counting`.
+    finished: Annotated[np.ndarray, FINISHED, 1]
+    delay_counts: Annotated[np.ndarray, np.int64, 1]
 
     # Offer and Schedule.
     offers: Annotated[np.ndarray, OFFER, 1]
@@ -127,9 +140,14 @@ class World:
     out_offer_pressure: Annotated[np.ndarray, np.float32, 1]
     out_offer_jobs: Annotated[np.ndarray, np.float32, 1]
     out_offer_choice: Annotated[np.ndarray, np.int32, 1]
+    out_head_age: Annotated[np.ndarray, np.float32, 2]
     out_reward: Annotated[np.ndarray, np.float64, 1]
     out_jobs_in_system: Annotated[np.ndarray, np.int64, 1]
     out_node_rewards: Annotated[np.ndarray, np.float64, 1]
+    out_link_packets: Annotated[np.ndarray, np.int64, 1]
+    out_finished: Annotated[np.ndarray, np.int64, 1]
+    out_finished_delay: Annotated[np.ndarray, np.int64, 1]
+    out_delay_counts: Annotated[np.ndarray, np.int64, 1]
 
     address: int
     _directory: np.ndarray  # per table: its address, rows and columns
@@ -167,7 +185,8 @@ class World:
     def __setstate__(self, state: dict[str, np.ndarray]) -> None:
         World.__init__(self)
         for name, table in state.items():
-            setattr(self, name, table.copy())
+            whole = table.reshape(-1).view(np.uint8).copy()  # far quicker than a copy field by field
+            setattr(self, name, whole.view(table.dtype).reshape(table.shape))
 
 
 TABLES: dict[str, tuple[int, np.dtype, int]] = {
@@ -178,3 +197,8 @@ TABLES: dict[str, tuple[int, np.dtype, int]] = {
 POOLS = ("runs", "spare", "log")  # they grow, and `episode.NAME_used` counts their entries
 OUTPUTS = tuple(name.removeprefix("out_") for name in TABLES if name.startswith("out_"))
 VIEWS = frozenset(["action", *(f"out_{name}" for name in OUTPUTS)])
+# Nothing ever writes into these: a new episode gets new ones. So a fork can share them.
+CONSTANTS = (
+    *("servers", "link_traces", "interferer_starts", "interferers", "outages"),
+    *("task_traces", "poisson", "route_starts", "routes"),
+)

@@ -1,4 +1,4 @@
-"""Runs one kernel on many Worlds, on threads.
+"""Runs one Program on many Worlds, on threads.
 
 The caller works through the lanes itself, and helper threads take whichever it has not reached. It
 never waits for a helper to wake, so a helper that is late, or lost in a fork, costs only speed. Numba's
@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from offload_env.engine._compile import compiled, entry
-from offload_env.engine._native import call_kernel, read_shared, swap_if
+from offload_env.engine._drivers import advance
+from offload_env.engine._native import read_shared, swap_if
 
 _IDLE, _READY, _TAKEN = range(3)
 _WORLD, _CLAIM, _STATUS, _WANTED, _SIGNAL = range(5)  # rows of the board that the threads share
@@ -36,12 +37,12 @@ def default_threads(lanes: int) -> int:
 
 
 @compiled
-def _work(kernel: int, board: np.ndarray, first: int, stride: int) -> None:
+def _work(program: int, board: np.ndarray, first: int, stride: int) -> None:
     claims, lanes = board[_CLAIM], board.shape[1]
     for step in range(lanes):
         lane = (first + stride * step) % lanes
         if read_shared(claims, lane) == _READY and swap_if(claims, lane, _READY, _TAKEN):
-            board[_STATUS, lane] = call_kernel(kernel, board[_WORLD, lane])
+            board[_STATUS, lane] = advance(program, board[_WORLD, lane])
             swap_if(claims, lane, _TAKEN, _IDLE)
 
 
@@ -56,19 +57,19 @@ def _all_idle(board: np.ndarray) -> bool:
 
 
 @entry("b1(i8, i8[:, ::1])", nogil=True)
-def _lead(kernel: int, board: np.ndarray) -> bool:
+def _lead(program: int, board: np.ndarray) -> bool:
     """Runs the wanted lanes. False means that a helper is still in one: call again."""
     for lane in range(board.shape[1]):
         if board[_WANTED, lane]:
             board[_WANTED, lane] = 0
             swap_if(board[_CLAIM], lane, _IDLE, _READY)
     swap_if(board[_SIGNAL], 0, board[_SIGNAL, 0], board[_SIGNAL, 0] + 1)
-    _work(kernel, board, 0, 1)
+    _work(program, board, 0, 1)
     return _all_idle(board)
 
 
 @entry("void(i8, i8[:, ::1], i8)", nogil=True)
-def _assist(kernel: int, board: np.ndarray, first: int) -> None:
+def _assist(program: int, board: np.ndarray, first: int) -> None:
     """Helps for as long as rounds follow each other closely. Going backwards keeps lanes on their cores."""
     seen, polls = -1, 0
     while polls < _HELPER_PATIENCE:
@@ -76,7 +77,7 @@ def _assist(kernel: int, board: np.ndarray, first: int) -> None:
         polls += 1
         if signal != seen:
             seen, polls = signal, 0
-            _work(kernel, board, first, -1)
+            _work(program, board, first, -1)
 
 
 def _serve(calls: queue.SimpleQueue[bool], awake: list[bool], assist: Any, *arguments: Any) -> None:
@@ -86,16 +87,16 @@ def _serve(calls: queue.SimpleQueue[bool], awake: list[bool], assist: Any, *argu
 
 
 class Crew:
-    def __init__(self, kernel: int, worlds: list[int], threads: int) -> None:
+    def __init__(self, program: int, worlds: list[int], threads: int) -> None:
         lanes = len(worlds)
-        self._kernel, self._lead = kernel, _lead()
+        self._program, self._lead = program, _lead()
         self._board = np.zeros((5, lanes), np.int64)
         self._board[_WORLD] = worlds
         self.pid = os.getpid()
         self._helpers: list[tuple[queue.SimpleQueue[bool], list[bool]]] = []
         for helper in range(1, min(threads, lanes)):
             calls, awake = queue.SimpleQueue[bool](), [False]
-            arguments = calls, awake, _assist(), kernel, self._board, (helper + 1) * lanes // threads - 1
+            arguments = calls, awake, _assist(), program, self._board, (helper + 1) * lanes // threads - 1
             try:
                 threading.Thread(target=_serve, args=arguments, name="edge-offload", daemon=True).start()
             except RuntimeError:  # the system has no thread to spare
@@ -104,13 +105,13 @@ class Crew:
             weakref.finalize(self, calls.put, False)
 
     def run(self, wanted: np.ndarray) -> np.ndarray:
-        """Calls the kernel once on each wanted lane, and returns the statuses (0 for the others)."""
+        """Advances each wanted lane, and returns the statuses (0 for the others)."""
         board = self._board
         board[_WANTED], board[_STATUS] = wanted, 0
         for calls, awake in self._helpers:
             if not awake[0]:
                 awake[0] = True
                 calls.put(True)
-        while not self._lead(self._kernel, board):
+        while not self._lead(self._program, board):
             time.sleep(0)
         return board[_STATUS]

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from offload_env.engine._compile import compiled
+from offload_env.engine._compile import Step, compiled
 from offload_env.engine._native import prefetch
 from offload_env.engine._queues import is_scattered, pop, push
 from offload_env.engine._state import World
 
 
-@compiled
+@Step
 def transmit(world: World) -> None:
     queues, types = world.queues, world.service.shape[1]
     for place in range(world.episode.winners * is_scattered(world)):
@@ -20,6 +20,7 @@ def transmit(world: World) -> None:
         queue = queues[made.sender, made.commodity]
         at_destination = made.commodity >= types and world.servers[made.commodity - types] == made.receiver
         left = min(made.rate, queue.length)
+        world.carried[world.winners[place]].packets += left
         while left:
             index = carry(world, made, queue, left)
             run = world.runs[index]

@@ -1,42 +1,23 @@
-"""What an agent can decide, and the kernels that carry it out."""
-
-from collections.abc import Callable
-from typing import NamedTuple
+"""What an agent can decide, and what makes an action valid."""
 
 import numpy as np
 from gymnasium import spaces
 
-from offload_env._errors import InputError, shown
-from offload_env.engine import _slots
-from offload_env.scenario._presets import Sizes
+from offload_env._errors import ActionError, InputError, shown
+from offload_env.engine._drivers import first_invalid
+from offload_env.engine._slots import CONTROL_SCHEMES
+from offload_env.scenario._family import Sizes
+
+CONTROLS = tuple(CONTROL_SCHEMES)
 
 
-class Control(NamedTuple):
-    action_space: Callable[[Sizes], spaces.Box | spaces.MultiDiscrete]
-    step: Callable[[], int]
-    first_look: Callable[[], int] = _slots.look_joint
-    separated: bool = False
-
-
-def _box(*shape: int) -> spaces.Box:
-    return spaces.Box(-1, 1, shape, np.float32)
-
-
-def _choices(options: int, places: int) -> spaces.MultiDiscrete:
-    return spaces.MultiDiscrete(np.full(places, options))
-
-
-CONTROLS = {
-    "schedule": Control(lambda size: _box(max(size.links, 1)), _slots.step_schedule),
-    "bias": Control(lambda size: _box(size.nodes, size.types), _slots.step_bias),
-    "offload": Control(
-        lambda size: _choices(size.servers + 2, max(size.clients, 1) * size.types),
-        _slots.step_offload,
-        _slots.look_separated,
-        separated=True,
-    ),
-    "links": Control(lambda size: _choices(2 * size.types + 1, max(size.links, 1)), _slots.step_links),
-}
+def action_space(control: str, size: Sizes) -> spaces.Box | spaces.MultiDiscrete:
+    links = max(size.links, 1)
+    if control == "offload":
+        return spaces.MultiDiscrete(np.full(max(size.clients, 1) * size.types, size.servers + 2))
+    if control == "links":
+        return spaces.MultiDiscrete(np.full(links, 2 * size.types + 1))
+    return spaces.Box(-1, 1, (links,) if control == "schedule" else (size.nodes, size.types), np.float32)
 
 
 def choice_count(space: spaces.Space) -> int:
@@ -56,12 +37,14 @@ def as_action(action: object, shape: tuple[int, ...]) -> np.ndarray:
     return array
 
 
-def bad_value(action: np.ndarray, choices: int) -> InputError:
-    """Names the first entry that the engine refused."""
-    wrong = ~np.isin(action, np.arange(choices)) if choices else np.isnan(action)
-    place = np.argwhere(wrong)[0]
-    value = action[tuple(place)]
-    cause = (
-        "is NaN" if np.isnan(value) else f"is {value:g}, out of the range of whole numbers 0 to {choices - 1}"
-    )
-    return InputError(f"action{place.tolist()} {cause}")
+def require_valid(action: np.ndarray, choices: int) -> None:
+    """Of a contiguous float64 action. It names the first entry that the engine would refuse."""
+    index = first_invalid()(action.reshape(-1), choices)
+    if index >= 0:
+        place, value = [int(each) for each in np.unravel_index(index, action.shape)], action.flat[index]
+        cause = (
+            "NaN" if np.isnan(value) else f"{value:g}, out of the range of whole numbers 0 to {choices - 1}"
+        )
+        error = ActionError(f"action{place} is {cause}")
+        error.place = tuple(place)
+        raise error

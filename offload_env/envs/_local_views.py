@@ -6,8 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from offload_env._memory import require_memory
-from offload_env.envs._observations import Field, observation_space
-from offload_env.envs._single import Observation
+from offload_env.envs._observations import Field, Observation, observation_space
 from offload_env.scenario._parts import Network
 
 _ABSENT = -1  # as an index, it picks the row of zeros that `_rows` appends
@@ -26,7 +25,8 @@ class Seats(NamedTuple):
     near_ends: np.ndarray  # per link, which of its ends (0 source, 1 target) is the agent's
 
 
-def seat_agents(network: Network, control: str) -> Seats:
+def seat_agents(network: Network, control: str, degree: int | None) -> Seats:
+    """With `degree`, the views have room for so many links at each own node."""
     around: list[list[tuple[int, int, int]]] = [[] for _ in network.ids]  # neighbour, link, own end
     for link, (source, target) in enumerate(network.links.tolist()):
         around[source].append((target, link, 0))
@@ -39,7 +39,7 @@ def seat_agents(network: Network, control: str) -> Seats:
             [f"{'client' if control == 'offload' else 'node'}_{node}" for node in hosts],
             hosts[:, None],
         )
-    places = own.shape[1] * max(map(len, around))
+    places = own.shape[1] * (degree or max(map(len, around)))
     require_memory(
         4000.0 * len(own) * (1 + places / 20), "the agents' views", "use the single-agent environment"
     )
@@ -49,7 +49,8 @@ def seat_agents(network: Network, control: str) -> Seats:
         entries = [entry for node in mine for entry in around[node] if entry[0] not in mine]
         entries = [(mine[1], agent, 0), *entries] if control == "schedule" else entries
         seen[agent, : len(entries)] = np.reshape(entries, (-1, 3))
-    seen = seen[:, : max(1, (seen[..., 1] != _ABSENT).sum(axis=1).max(initial=0))]
+    used = (seen[..., 1] != _ABSENT).sum(axis=1).max(initial=0)
+    seen = seen[:, : max(1, places if degree else used)]
     return Seats(names, own, np.column_stack([own[:, 0], seen[..., 0]]), seen[..., 1], seen[..., 2])
 
 
@@ -59,7 +60,7 @@ def _rows(values: np.ndarray, index: np.ndarray) -> np.ndarray:
 
 def local_views(obs: Observation, seats: Seats) -> Observation:
     """Each field with a leading axis of agents. Node row k + 1 is at the far end of link row k."""
-    views = {name: _rows(obs[name], seats.nodes) for name in _NODE_FIELDS}
+    views = {name: _rows(obs[name], seats.nodes) for name in (*_NODE_FIELDS, "head_age") if name in obs}
     views |= {name: obs[name][seats.own] for name in _OWN_FIELDS}
     views |= {name: _rows(obs[name], seats.links) for name in _LINK_FIELDS if name in obs}
     views["node_mask"], views["link_mask"] = (

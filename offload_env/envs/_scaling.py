@@ -1,47 +1,72 @@
 """Observations at a scale that suits neural networks."""
 
+import functools
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
+from gymnasium.wrappers.vector import VectorizeTransformObservation
 
-from offload_env.envs._single import Observation
+from offload_env._errors import InputError
+from offload_env.envs._observations import Observation
 
-_STRUCTURE = ("links", "clients", "servers", "conflicts")
+# The fields that hold indices, and a field with a place for each thing that they number.
+_COUNTED_BY = {"links": "busy", "clients": "busy", "servers": "busy", "conflicts": "link_rate"}
 _LOG_UNIT = 4.0  # log1p of about 50: typical rates and queues land near 1
 
 
 def scale_observation(observation: Observation) -> Observation:
     """What `ScaleObservation` does, for one observation or a batch of them."""
-    return {name: _scaled(name, values, observation) for name, values in observation.items()}
+    counts = {}
+    for name in observation.keys() & _COUNTED_BY:
+        if _COUNTED_BY[name] not in observation:
+            raise InputError(f"scaling {name!r} needs the field {_COUNTED_BY[name]!r}; use ScaleObservation")
+        counts[name] = observation[_COUNTED_BY[name]].shape[-1]
+    return _scale(counts, (), observation)
 
 
-def _scaled(name: str, values: np.ndarray, observation: Observation) -> np.ndarray:
-    if name.endswith("_mask"):
-        return values.copy()
-    if name in _STRUCTURE:
-        places = observation["link_rate" if name == "conflicts" else "busy"].shape[-1]
-        return (values / places).astype(np.float32)
-    return np.log1p(values, dtype=np.float32) / np.float32(_LOG_UNIT)
+def _scale(counts: dict[str, int], untouched: tuple[str, ...], observation: Observation) -> Observation:
+    def scaled(name: str, values: np.ndarray) -> np.ndarray:
+        if name.endswith("_mask"):
+            return values.copy()
+        if name in counts:
+            return (values / counts[name]).astype(np.float32)
+        return np.log1p(values, dtype=np.float32) / np.float32(_LOG_UNIT)
+
+    return {
+        name: values if name in untouched else scaled(name, values) for name, values in observation.items()
+    }
 
 
-def scaled_space(space: spaces.Dict) -> spaces.Dict:
-    highs = scale_observation({name: box.high for name, box in space.items()})  # type: ignore[attr-defined]
-    return spaces.Dict({name: spaces.Box(0, np.ceil(high), dtype=np.float32) for name, high in highs.items()})
+def scaling(space: spaces.Space[Any]) -> tuple[Any, spaces.Dict]:
+    """The function for observations of this space, and the space of its results."""
+    if not isinstance(space, spaces.Dict):
+        raise InputError("ScaleObservation needs the Dict observation; apply it before flattening")
+    boxes = {name: box for name, box in space.items() if isinstance(box, spaces.Box) and box.low.min() >= 0}
+    counts = {name: int(boxes[name].high.max()) + 1 for name in boxes.keys() & _COUNTED_BY}
+    function = functools.partial(_scale, counts, tuple(name for name in space if name not in boxes))
+    highs = function({name: box.high for name, box in boxes.items()})
+    scaled = {name: spaces.Box(0, np.ceil(high), dtype=np.float32) for name, high in highs.items()}
+    return function, spaces.Dict(space.spaces | scaled)
 
 
 class ScaleObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
     """Maps each quantity x to log(1 + x) / 4, and each index to its share of the count.
 
     The map is fixed, so there are no statistics to save with an agent, and overload cannot blow it up.
+    It takes a batched environment too. An added field that can be negative, or is no Box, stays as it is.
     """
 
-    def __init__(self, env: gym.Env) -> None:
+    def __new__(cls, env: Any = None, *_: Any, **__: Any) -> Any:
+        if isinstance(env, gym.vector.VectorEnv):
+            return VectorizeTransformObservation(env, cls)  # type: ignore[arg-type]
+        return super().__new__(cls)
+
+    def __init__(self, env: Any) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
-        assert isinstance(env.observation_space, spaces.Dict)
-        self.observation_space = scaled_space(env.observation_space)
+        self.func, self.observation_space = scaling(env.observation_space)  # Gymnasium vectorises `func`
 
     def observation(self, observation: Any) -> Any:
-        return scale_observation(observation)
+        return self.func(observation)

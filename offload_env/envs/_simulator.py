@@ -6,43 +6,45 @@ The single environment is a simulator with one lane, and the batched one has man
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from offload_env._errors import InputError, TooLargeError, one_of, whole
-from offload_env._memory import require_memory
 from offload_env.engine import _records, _setup
-from offload_env.engine._drivers import repeat
-from offload_env.engine._slots import NEEDS_ROOM
+from offload_env.engine._drivers import Program, begin
+from offload_env.engine._pools import make_room
+from offload_env.engine._slots import observed
 from offload_env.engine._state import OUTPUTS, World
-from offload_env.envs._controls import CONTROLS, choice_count
-from offload_env.envs._observations import (
-    fixed_values,
-    observation_fields,
-    observation_space,
-    offload_choices,
-)
+from offload_env.envs import _controls, _observations
+from offload_env.envs._episode import Episode, job_table
+from offload_env.envs._observations import Field
+from offload_env.envs._rollout import Fork
 from offload_env.envs._settings import Settings
+from offload_env.scenario._family import sizes_of
 from offload_env.scenario._scenario import Scenario
-from offload_env.scenario._seeds import FIRST_TRAINING_NETWORK
-from offload_env.scenario._source import sizes_of
+from offload_env.scenario._seeds import FIRST_TRAINING_NETWORK, draw_seed
+from offload_env.scenario._source import Source
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SEEDS = 2**31  # drawn seeds stay below this
-_JOB_ROW_BYTES = 100
+_NO_METRICS = {"jobs": 0} | dict.fromkeys(["makespan", "hops", "delivery_ratio"], math.nan)
+
+
+class ResetOptions(NamedTuple):
+    network_seed: int | None = None
+    source: Source | None = None  # at the load that was asked for
 
 
 class Lane:
     """One environment's settings and current episode."""
 
     def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+        self.settings, self.source = settings, settings.source
         self.world = World()
-        self.network_seed = settings.network_seed
+        self.seeds = settings.network_seed, 0
         self.scenario: Scenario | None = None
 
     def started(self, caller: str) -> Scenario:
@@ -50,64 +52,64 @@ class Lane:
             raise ResetNeeded(f"call reset() before {caller}")
         return self.scenario
 
-    def jobs(self) -> pd.DataFrame:
-        import pandas as pd
-
+    def _recorded(self, caller: str) -> Scenario:
         if not self.settings.record_jobs:
-            raise InputError("jobs() needs record_jobs=True")
-        self.started("jobs()")
-        needed = _JOB_ROW_BYTES * int(self.world.episode["born"])
-        require_memory(needed, "the table of jobs", "shorten the horizon, or use info['metrics']")
-        return pd.DataFrame(_records.job_columns(self.world), copy=False)
+            raise InputError(f"{caller} needs record_jobs=True")
+        return self.started(caller)
+
+    def jobs(self) -> pd.DataFrame:
+        self._recorded("jobs()")
+        return job_table(self.world)
+
+    def episode(self) -> Episode:
+        return Episode(self.world, self._recorded("episode()"), self.seeds)
+
+    def seed_info(self) -> dict[str, Any]:
+        return {"network_seed": self.seeds[0], "instance": self.seeds[1]}
+
+    def late_info(self, over: bool) -> dict[str, Any]:
+        """What a step's info has beyond the outputs."""
+        info = self.seed_info() | {"metrics": dict(_NO_METRICS)} if self.settings.uniform_info else {}
+        return info | {"metrics": _records.metrics(self.world)} if over else info
 
 
 class Simulator:
     def __init__(self, settings: list[Settings], copies: int = 1) -> None:
         """A lane for each of the settings, which differ in network and load at most, `copies` times over."""
         self.settings = first = settings[0]
-        count = len(settings) * copies
-        separated = CONTROLS[first.control].separated
-        self.sizes = first.source.sizes(first.network_seed, pad=first.pad, conflicts=first.observe_conflicts)
-        fields = observation_fields(
-            self.sizes, separated=separated, pad=first.pad, conflicts=first.observe_conflicts
+        self._count = count = len(settings) * copies
+        self.sizes = first.sizes()
+        fields, arrays = (
+            listed(self.sizes, first)
+            for listed in (_observations.observation_fields, _observations.info_fields)
         )
-        # The buffer, its copy and the spaces' bounds all have an observation's size.
-        observation_bytes = 4 * sum(math.prod(field.shape) for field in fields.values())
+        outputs = fields | arrays | {"reward": Field((), np.float64), "jobs_in_system": Field((), np.int64)}
         heaviest = max(settings, key=lambda each: each.source.load)
-        sample = heaviest.source.scenario(heaviest.network_seed, 0)
-        _setup.require_room(count * (5 * observation_bytes + self._episode_bytes(sample)))
-        if separated:
+        sample = heaviest.source.scenario(heaviest.network_seed)
+        # The outputs, their copy and the spaces' bounds all have an observation's size.
+        self._require_room(sample, 5 * 4 * sum(math.prod(field.shape) for field in outputs.values()))
+        if first.scheme.separated:
             _setup.require_destinations(sample)
 
         self.lanes = [Lane(each) for each in settings * copies]
-        self.observation_space = observation_space(fields)
-        self.action_space = CONTROLS[first.control].action_space(self.sizes)
-        self.choices = choice_count(self.action_space)
+        self.observation_space = _observations.observation_space(fields)
+        self.action_space = _controls.action_space(first.control, self.sizes)
+        self.choices = _controls.choice_count(self.action_space)
         self.actions = np.zeros((count, *self.action_space.shape))
-        self.keys = tuple(fields)
-        self._outputs = [
-            ("reward", np.float64, ()),
-            ("jobs_in_system", np.int64, ()),
-            ("node_rewards", np.float64, (self.sizes.nodes,)),
-            *((name, field.dtype, field.shape) for name, field in fields.items()),
-        ]
-        # Field after field, each for all lanes, so that one copy hands over contiguous arrays.
-        self.layout = np.dtype([(name, dtype, (count, *shape)) for name, dtype, shape in self._outputs])
-        self.buffer = np.zeros(self.layout.itemsize, np.uint8)
+        self.keys, self.info_keys = tuple(fields), tuple(arrays)
+        self.live = {name: np.zeros((count, *field.shape), field.dtype) for name, field in outputs.items()}
         self._bind()
 
     @property
-    def lane_layout(self) -> np.dtype:
-        """`layout` without the axis of lanes, for a simulator that has only one."""
-        return np.dtype(self._outputs)
+    def program(self) -> Program:
+        return observed(self.settings.scheme, self.settings.observe, self.settings.counters)
 
-    def _episode_bytes(self, scenario: Scenario) -> float:
-        separated = CONTROLS[self.settings.control].separated
-        return _setup.predicted_bytes(scenario, separated=separated, recording=self.settings.record_jobs)
+    def _require_room(self, sample: Scenario, output_bytes: int = 0) -> None:
+        separated, recording = self.settings.scheme.separated, self.settings.record_jobs
+        episode_bytes = _setup.predicted_bytes(sample, separated=separated, recording=recording)
+        _setup.require_room(self._count * (output_bytes + episode_bytes))
 
     def _bind(self) -> None:
-        outputs = np.ndarray((), self.layout, self.buffer)
-        self.live = {name: outputs[name] for name, _, _ in self._outputs}
         for index, lane in enumerate(self.lanes):
             lane.world.action = self.actions[index].reshape(-1)
             for name in self.live.keys() & OUTPUTS:
@@ -115,59 +117,94 @@ class Simulator:
                 setattr(lane.world, f"out_{name}", column[index] if column.ndim > 1 else column[index:][:1])
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "live"}
+        if not self.settings.allow_true_future:
+            raise InputError("a copy of this environment would show the true future; use fork() instead")
+        return vars(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self.buffer, self.actions = self.buffer.copy(), self.actions.copy()  # they may arrive read-only
+        self.live = {name: column.copy() for name, column in self.live.items()}  # they may arrive read-only
+        self.actions = self.actions.copy()
         self._bind()
         for lane in self.lanes:
             if lane.scenario is not None:
-                _setup.make_room(lane.world)
+                make_room(lane.world)
 
-    def network_option(self, options: dict[str, Any] | None) -> int | None:
-        """Checks the options of a reset, and returns the network that they ask for."""
-        for name in options or {}:
-            one_of("reset option", name, ["network_seed"])
-        if not options:
-            return None
-        if not self.settings.pad:
+    def at_load(self, load: Any) -> Source:
+        source = self.settings.source.varied(load=load)
+        self._require_room(source.scenario(self.settings.network_seed))
+        return source
+
+    def reset_options(self, options: dict[str, Any] | None) -> ResetOptions:
+        given = {
+            one_of("reset option", name, ["network_seed", "load"]): v for name, v in (options or {}).items()
+        }
+        if "network_seed" in given and not self.settings.pad:
             raise InputError("the reset option network_seed needs pad=True, since networks differ in size")
-        return whole("network_seed", options["network_seed"])
+        return ResetOptions(
+            whole("network_seed", given["network_seed"]) if "network_seed" in given else None,
+            self.at_load(given["load"]) if "load" in given else None,
+        )
 
     def reset(
-        self, index: int, seed: int | None, rng: np.random.Generator, network: int | None
-    ) -> dict[str, int]:
-        """Starts a lane's next episode, and returns the seeds that give it."""
-        lane = self.lanes[index]
-        settings, control = lane.settings, CONTROLS[lane.settings.control]
-        if network is None and settings.resample_network:
-            network = int(rng.integers(FIRST_TRAINING_NETWORK, _SEEDS))
-        lane.network_seed = settings.network_seed if network is None else network
-        seeds = lane.network_seed, int(rng.integers(_SEEDS)) if seed is None else seed
+        self, index: int, seed: int | None, rng: np.random.Generator, options: ResetOptions
+    ) -> dict[str, Any]:
+        """Starts a lane's next episode, and returns its info."""
+        lane, network = self.lanes[index], options.network_seed
+        settings = lane.settings
+        if network is None:
+            network = (
+                draw_seed(rng, FIRST_TRAINING_NETWORK) if settings.resample_network else settings.network_seed
+            )
+        lane.seeds = network, draw_seed(rng) if seed is None else seed
         lane.scenario = None
-        scenario = settings.source.scenario(*seeds)
-        sizes = sizes_of(scenario._network, conflicts=settings.observe_conflicts)
-        if any(size > places for size, places in zip(sizes, self.sizes, strict=True)):
-            raise TooLargeError(f"network {lane.network_seed} has {sizes}, beyond the padded {self.sizes}")
+        scenario = (options.source or lane.source).scenario(*lane.seeds)
+        self._require_fit(scenario, network)
         _setup.start_episode(
-            lane.world, scenario, seeds, separated=control.separated, recording=settings.record_jobs
+            lane.world,
+            scenario,
+            lane.seeds,
+            separated=settings.scheme.separated,
+            recording=settings.record_jobs,
+            counting=settings.counters,
         )
-        values = fixed_values(scenario, lane.world, conflicts=settings.observe_conflicts)
+        values = _observations.fixed_values(scenario, lane.world, conflicts=settings.observe_conflicts)
         for name, column in self.live.items():
             column[index] = 0
             if name in values:
                 column[index][tuple(map(slice, values[name].shape))] = values[name]
-        if repeat()(control.first_look(), lane.world.address, 1) == NEEDS_ROOM:
-            _setup.make_room(lane.world)
+        begin(self.program, lane.world)
         lane.scenario = scenario
-        return {"network_seed": seeds[0], "instance": seeds[1]}
+        return self.lane_info(index, False) if settings.uniform_info else lane.seed_info()
+
+    def _require_fit(self, scenario: Scenario, network: int) -> None:
+        sizes = sizes_of(scenario._network, conflicts=self.settings.observe_conflicts)
+        for name, size, places in zip(sizes._fields, sizes, self.sizes, strict=True):
+            if size > places or (name == "types" and size != places):
+                found = f"network seed {network} of {self.settings.source.label!r} has {size:,} {name}"
+                if name == "types":
+                    raise InputError(f"{found}, and others have {places}; one space cannot hold both")
+                raise TooLargeError(
+                    f"{found}, beyond the padded {places:,}; make room with pad={{{name!r}: {2 * size}}}"
+                )
+
+    def lane_info(self, index: int, over: bool) -> dict[str, Any]:
+        """One lane's info after a step."""
+        info = {"jobs_in_system": self.live["jobs_in_system"].item(index)}
+        info |= {name: self.live[name][index].copy() for name in self.info_keys}
+        return info | self.lanes[index].late_info(over)
+
+    def fork(self, index: int, seed: int, true_future: bool) -> Fork:
+        lane = self.lanes[index]
+        lane.started("fork()")
+        return Fork(lane.world, self.settings, self.action_space, seed, true_future)
 
     def action_masks(self, index: int) -> np.ndarray:
-        if not CONTROLS[self.settings.control].separated:
+        if not self.settings.scheme.separated:
             raise InputError(
                 f"action_masks() belongs to the control 'offload', not {self.settings.control!r}"
             )
         lane = self.lanes[index]
-        scenario = lane.scenario or lane.settings.source.scenario(lane.network_seed, 0)
-        return offload_choices(scenario, self.sizes).ravel()
+        return _observations.offload_choices(
+            lane.scenario or lane.source.scenario(*lane.seeds), self.sizes
+        ).ravel()

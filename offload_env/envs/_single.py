@@ -10,10 +10,11 @@ from gymnasium.error import ResetNeeded
 
 from offload_env._errors import whole
 from offload_env.engine import _records
-from offload_env.engine._drivers import BAD_ACTION, step_if_valid
-from offload_env.engine._setup import make_room
-from offload_env.engine._slots import NEEDS_ROOM, OVER
-from offload_env.envs._controls import CONTROLS, as_action, bad_value
+from offload_env.engine._drivers import BAD_ACTION, OVER, settle, step_if_valid
+from offload_env.envs._controls import as_action, require_valid
+from offload_env.envs._episode import Episode
+from offload_env.envs._observations import Observation
+from offload_env.envs._rollout import Fork
 from offload_env.envs._settings import RENDER_MODES, Settings
 from offload_env.envs._simulator import Simulator
 from offload_env.rendering._viewer import FRAMES_PER_SECOND, Viewer
@@ -22,7 +23,6 @@ from offload_env.scenario._scenario import Scenario
 if TYPE_CHECKING:
     import pandas as pd
 
-Observation = dict[str, np.ndarray]
 METADATA = {"render_modes": RENDER_MODES, "render_fps": FRAMES_PER_SECOND}
 
 
@@ -35,7 +35,8 @@ class EdgeOffloadEnv(gym.Env[Any, np.ndarray]):
 
     ## Arguments
     `scenario` ("paper"), `control` ("schedule"), `network_seed` (0), `load`, `horizon`, `server_speed`
-    (1), `nodes`, `pad`, `resample_network`, `observe_conflicts`, `record_jobs` (True), `render_mode`.
+    (1), `nodes`, `pad`, `resample_network`, `observe_conflicts`, `observe`, `counters`, `uniform_info`,
+    `allow_true_future` (True), `record_jobs` (True), `render_mode`.
 
     ## Actions
     - `schedule`: Box (E,); scales each link's utility by exp(4 a). Zeros give joint SP-BP.
@@ -72,47 +73,85 @@ class EdgeOffloadEnv(gym.Env[Any, np.ndarray]):
     def _take_shortcuts(self) -> tuple[Any, ...]:
         """What `step` needs, looked up once. Addresses and views hold in this object and process only."""
         simulator = self._simulator
-        kernel = CONTROLS[simulator.settings.control].step()
-        call = kernel, simulator.lanes[0].world.address, simulator.choices
-        self._shortcuts = (step_if_valid(), call, simulator.actions[0], simulator.lane_layout)
+        live = simulator.live
+        call = simulator.program.address, simulator.lanes[0].world.address, simulator.choices
+        fields = [(key, live[key][0]) for key in simulator.keys]
+        outputs = fields, live["reward"], live["jobs_in_system"], live["node_rewards"][0]
+        is_plain = not (simulator.settings.counters or simulator.settings.uniform_info)
+        self._shortcuts = (step_if_valid(), call, simulator.actions[0], is_plain, *outputs)
         return self._shortcuts
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """The options `network_seed` and `load` hold for this episode only."""
         seed = as_seed(seed)
         simulator = self._simulator
-        network = simulator.network_option(options)
+        checked = simulator.reset_options(options)
         super().reset(seed=seed)
         self._running = False
-        info = simulator.reset(0, seed, self.np_random, network)
+        info = simulator.reset(0, seed, self.np_random, checked)
         self._running = True
-        outputs = np.ndarray((), (self._shortcuts or self._take_shortcuts())[-1], simulator.buffer.copy())
         if self.render_mode == "human":
             self.render()
-        return {key: outputs[key] for key in simulator.keys}, info
+        return {key: simulator.live[key][0].copy() for key in simulator.keys}, info
 
     def step(self, action: np.ndarray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if not self._running:
             raise ResetNeeded("no episode is running: call reset() first, and again after truncated=True")
-        advance, call, staged, layout = self._shortcuts or self._take_shortcuts()
-        simulator = self._simulator
+        advance, call, staged, is_plain, fields, reward, jobs, by_node = (
+            self._shortcuts or self._take_shortcuts()
+        )
         staged[...] = as_action(action, staged.shape)
         self._running = False  # if Python is interrupted here, the pools may lack room for another slot
         status = advance(*call)
-        if status == NEEDS_ROOM:
-            make_room(simulator.lanes[0].world)
-        self._running = status != OVER
+        if status:
+            settle(self._simulator.lanes[0].world, status)
+        over = status == OVER
+        self._running = not over
         if status == BAD_ACTION:
-            raise bad_value(staged, simulator.choices)
-        outputs = np.ndarray((), layout, simulator.buffer.copy())
-        info = {"jobs_in_system": outputs["jobs_in_system"].item(), "node_rewards": outputs["node_rewards"]}
-        if status == OVER:
-            info["metrics"] = _records.metrics(simulator.lanes[0].world)
+            require_valid(staged, self._simulator.choices)
+        if is_plain and not over:
+            info = {"jobs_in_system": jobs.item(), "node_rewards": by_node.copy()}
+        else:
+            info = self._simulator.lane_info(0, over)
         if self.render_mode == "human":
             self.render()
-        observation = {key: outputs[key] for key in simulator.keys}
-        return observation, outputs["reward"].item(), False, status == OVER, info
+        return {key: values.copy() for key, values in fields}, reward.item(), False, over, info
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The arguments that it was made with, defaults included."""
+        return self._simulator.settings.as_arguments()
+
+    @property
+    def seeds(self) -> tuple[int, int]:
+        """The network seed and the instance of the current episode."""
+        lane = self._simulator.lanes[0]
+        lane.started("reading the seeds")
+        return lane.seeds
+
+    @property
+    def slot(self) -> int:
+        """How many slots of the current episode are over."""
+        lane = self._simulator.lanes[0]
+        lane.started("reading the slot")
+        return int(lane.world.episode["slot"])
+
+    def set_load(self, load: float) -> None:
+        """Changes the load from the next reset on."""
+        self._simulator.lanes[0].source = self._simulator.at_load(load)
+
+    def fork(self, seed: int = 0, *, true_future: bool = False) -> Fork:
+        """A copy of the running episode, to look ahead in. Forks of one moment and `seed` share a future.
+
+        That future is the fork's own, unless `true_future` asks for the one that this episode will meet.
+        """
+        return self._simulator.fork(0, seed, true_future)
+
+    def episode(self) -> Episode:
+        """The results of the episode that has just ended."""
+        return self._simulator.lanes[0].episode()
 
     @property
     def scenario(self) -> Scenario:
@@ -136,6 +175,11 @@ class EdgeOffloadEnv(gym.Env[Any, np.ndarray]):
     def render(self) -> Any:
         lane = self._simulator.lanes[0]
         return self._viewer.render(lane.started("render()"), lane.world)
+
+    def frame(self, title: str = "") -> np.ndarray:
+        """A picture of the current state, whatever the render mode."""
+        lane = self._simulator.lanes[0]
+        return self._viewer.frame(lane.started("frame()"), lane.world, title)
 
     def close(self) -> None:
         self._viewer.close()

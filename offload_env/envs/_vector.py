@@ -13,16 +13,17 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from offload_env._errors import InputError, one_of, whole
-from offload_env.engine import _records
-from offload_env.engine._drivers import all_valid
-from offload_env.engine._setup import make_room
-from offload_env.engine._slots import NEEDS_ROOM, OVER
+from offload_env.engine._drivers import OVER, settle
 from offload_env.engine._threads import Crew, default_threads
-from offload_env.envs._controls import CONTROLS, as_action, bad_value
+from offload_env.envs._controls import as_action, require_valid
+from offload_env.envs._episode import Episode
+from offload_env.envs._observations import Observation
+from offload_env.envs._rollout import Fork
 from offload_env.envs._settings import Settings
-from offload_env.envs._simulator import Simulator
-from offload_env.envs._single import METADATA, Observation, as_seed
+from offload_env.envs._simulator import Lane, ResetOptions, Simulator
+from offload_env.envs._single import METADATA, as_seed
 from offload_env.rendering._viewer import Viewer
+from offload_env.scenario._scenario import Scenario
 from offload_env.scenario._source import resolve
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ class EdgeOffloadVectorEnv(VectorEnv):
 
     Takes the single environment's arguments. `network_seed` and `load` may be lists with an entry per
     environment; different networks imply `pad`. `num_threads` defaults to the cores that are free to use.
+    `max_episode_steps` cuts episodes short, as Gymnasium's `TimeLimit` does.
     """
 
     def __init__(
@@ -44,8 +46,12 @@ class EdgeOffloadVectorEnv(VectorEnv):
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         num_threads: int | None = None,
+        max_episode_steps: int | None = None,
         **arguments: Any,
     ) -> None:
+        self._limit = (
+            None if max_episode_steps in (None, -1) else whole("max_episode_steps", max_episode_steps, 1)
+        )
         self.num_envs = whole("num_envs", num_envs, 1)
         self.autoreset_mode = _as_mode(autoreset_mode)
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
@@ -61,6 +67,7 @@ class EdgeOffloadVectorEnv(VectorEnv):
         self._rngs: list[np.random.Generator | None] = [None] * self.num_envs
         self._running = np.zeros(self.num_envs, bool)
         self._over = np.zeros(self.num_envs, bool)
+        self._steps = np.zeros(self.num_envs, np.int64)  # counted only under a limit
         self._crew: Crew | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -79,27 +86,33 @@ class EdgeOffloadVectorEnv(VectorEnv):
         chosen = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise InputError(f"reset_mask must be a boolean array of shape ({self.num_envs},)")
-        network = self._simulator.network_option(options)
+        checked = self._simulator.reset_options(options)
+        super().reset(seed=seeds[0])
         infos: dict[str, Any] = {}
         for index in np.flatnonzero(chosen).tolist():
-            infos = self._add_info(infos, self._reset_lane(index, seeds[index], network), index)
-        return self._observe()[0], infos
+            infos = self._add_info(infos, self._reset_lane(index, seeds[index], checked), index)
+        return self._observe(), infos
 
-    def _reset_lane(self, index: int, seed: int | None = None, network: int | None = None) -> dict[str, int]:
+    def _reset_lane(self, index: int, seed: int | None, options: ResetOptions) -> dict[str, Any]:
         rng = self._rngs[index]
         if rng is None or seed is not None:
             rng = self._rngs[index] = seeding.np_random(seed)[0]
-        self._running[index] = self._over[index] = False
-        info = self._simulator.reset(index, seed, rng, network)
+        self._running[index] = self._over[index] = self._steps[index] = 0
+        info = self._simulator.reset(index, seed, rng, options)
         self._running[index] = True
         return info
 
-    def _observe(self) -> tuple[Observation, np.ndarray]:
-        simulator = self._simulator
-        outputs = np.ndarray((), simulator.layout, simulator.buffer.copy())
+    def _observe(self) -> Observation:
         if self.render_mode == "human":
             self.render()
-        return {key: outputs[key] for key in simulator.keys}, outputs
+        live = self._simulator.live
+        return {key: live[key].copy() for key in self._simulator.keys}
+
+    def _infos(self, present: np.ndarray) -> dict[str, Any]:
+        simulator, infos = self._simulator, {}
+        for name in ("jobs_in_system", *simulator.info_keys):
+            infos[name], infos[f"_{name}"] = simulator.live[name].copy(), present.copy()
+        return infos
 
     def step(
         self, actions: np.ndarray
@@ -113,60 +126,92 @@ class EdgeOffloadVectorEnv(VectorEnv):
         simulator.actions[...] = as_action(actions, simulator.actions.shape)
         if not everyone:
             simulator.actions[~stepped] = 0  # ignored, so they cannot be wrong
-        if not all_valid()(simulator.actions.reshape(-1), simulator.choices):
-            raise bad_value(simulator.actions, simulator.choices)
+        require_valid(simulator.actions, simulator.choices)
 
         crew = self._assembled_crew()
         self._running[:] = False  # if Python is interrupted here, the pools may lack room for another slot
         statuses = crew.run(stepped)
-        truncated = statuses == OVER
-        if everyone and not statuses.any():
+        rewards, terminated = simulator.live["reward"].copy(), np.zeros(self.num_envs, bool)
+        if everyone and not (statuses.any() or self._limit or simulator.settings.uniform_info):
             self._running[:] = True
-            observation, outputs = self._observe()
-            return observation, outputs["reward"], np.zeros_like(stepped), truncated, _infos(outputs, stepped)
+            return self._observe(), rewards, terminated, terminated.copy(), self._infos(stepped)
 
-        for index in np.flatnonzero(statuses == NEEDS_ROOM):
-            make_room(simulator.lanes[index].world)
+        for index in np.flatnonzero(statuses):
+            settle(simulator.lanes[index].world, statuses[index])
+        self._steps += stepped
+        at_horizon = statuses == OVER
+        truncated = at_horizon | (stepped & (self._steps == self._limit))
         self._running = stepped & ~truncated
         self._over |= truncated
-        observation, rewards, infos = self._turn_episodes(stepped, truncated)
-        return observation, rewards, np.zeros_like(stepped), truncated, infos
+        infos = self._turn_episodes(stepped, truncated, at_horizon)
+        return self._observe(), np.where(stepped, rewards, 0), terminated, truncated, infos
 
-    def _turn_episodes(self, stepped: np.ndarray, ended: np.ndarray) -> tuple[Observation, np.ndarray, dict]:
-        """The rest of a step in which episodes end or begin."""
-        same_step = self.autoreset_mode == AutoresetMode.SAME_STEP
-        last, outputs = self._observe()
-        rewards = np.where(stepped, outputs["reward"], 0)
-        extras: dict[int, dict[str, Any]] = {}
-        for index in np.flatnonzero(ended).tolist():
-            extras[index] = {"metrics": _records.metrics(self._simulator.lanes[index].world)}
-            if same_step:
-                final = {name: outputs[name][index].copy() for name in ("jobs_in_system", "node_rewards")}
-                final["jobs_in_system"] = int(final["jobs_in_system"])
-                final_observation = {key: values[index].copy() for key, values in last.items()}
-                extras[index] = {"final_obs": final_observation, "final_info": final | extras[index]}
+    def _turn_episodes(
+        self, stepped: np.ndarray, ended: np.ndarray, at_horizon: np.ndarray
+    ) -> dict[str, Any]:
+        """Restarts the lanes whose turn it is, and gives the step's info."""
+        simulator, same_step = self._simulator, self.autoreset_mode == AutoresetMode.SAME_STEP
         restarting = ended if same_step else ~stepped
-        for index in np.flatnonzero(restarting).tolist():
-            extras[index] = extras.get(index, {}) | self._reset_lane(index)
-        observation, outputs = self._observe()  # a reset has zeroed its lane's reward and info
-        infos = _infos(outputs, ~restarting) if not restarting.all() else {}
+        extras: dict[int, dict[str, Any]] = {}
+        for index in np.flatnonzero(ended | restarting | simulator.settings.uniform_info).tolist():
+            if not restarting[index]:
+                extras[index] = simulator.lanes[index].late_info(at_horizon[index])
+                continue
+            final = {}
+            if same_step:
+                final["final_obs"] = {key: simulator.live[key][index].copy() for key in simulator.keys}
+                final["final_info"] = simulator.lane_info(index, at_horizon[index])
+            extras[index] = final | self._reset_lane(index, None, ResetOptions())
+        infos = self._infos(~restarting) if not restarting.all() else {}  # a reset has zeroed its lane's
         for index, extra in extras.items():
             infos = self._add_info(infos, extra, index)
-        return observation, rewards, infos
+        return infos
 
     def _assembled_crew(self) -> Crew:
         if self._crew is None or self._crew.pid != os.getpid():
             simulator = self._simulator
             self._crew = Crew(
-                CONTROLS[simulator.settings.control].step(),
+                simulator.program.address,
                 [lane.world.address for lane in simulator.lanes],
                 self._threads or default_threads(self.num_envs),
             )
         return self._crew
 
+    def _index(self, index: int) -> int:
+        return whole("index", index, 0, self.num_envs - 1)
+
+    def _lane(self, index: int) -> Lane:
+        return self._simulator.lanes[self._index(index)]
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The arguments of environment 0, defaults included."""
+        return self._simulator.settings.as_arguments()
+
+    @property
+    def scenarios(self) -> list[Scenario]:
+        """Each environment's current scenario."""
+        return [lane.started("reading the scenario") for lane in self._simulator.lanes]
+
+    def set_load(self, load: float | Sequence[float], indices: Sequence[int] | None = None) -> None:
+        """Changes the load from each environment's next reset on. Give one for all, or one each."""
+        lanes = [self._lane(index) for index in (range(self.num_envs) if indices is None else indices)]
+        loads = _one_each("load", load, len(lanes)) if _is_list(load) else [load] * len(lanes)
+        sources = {each: self._simulator.at_load(each) for each in set(loads)}
+        for lane, each in zip(lanes, loads, strict=True):
+            lane.source = sources[each]
+
     def jobs(self, index: int) -> pd.DataFrame:
         """The job table of environment `index`'s current episode."""
-        return self._simulator.lanes[whole("index", index, 0, self.num_envs - 1)].jobs()
+        return self._lane(index).jobs()
+
+    def episode(self, index: int) -> Episode:
+        """The results of the episode that environment `index` has just ended, until it is reset."""
+        return self._lane(index).episode()
+
+    def fork(self, index: int, seed: int = 0, *, true_future: bool = False) -> Fork:
+        """As the single environment's `fork`, of environment `index`."""
+        return self._simulator.fork(self._index(index), seed, true_future)
 
     def action_masks(self) -> np.ndarray:
         """A row per environment, under `offload`."""
@@ -180,15 +225,6 @@ class EdgeOffloadVectorEnv(VectorEnv):
         self._crew = None
         for viewer in getattr(self, "_viewers", []):  # older Gymnasiums also close a half-built object
             viewer.close()
-
-
-def _infos(outputs: np.ndarray, present: np.ndarray) -> dict[str, Any]:
-    return {
-        "jobs_in_system": outputs["jobs_in_system"],
-        "_jobs_in_system": present,
-        "node_rewards": outputs["node_rewards"],
-        "_node_rewards": present.copy(),
-    }
 
 
 def _as_mode(mode: AutoresetMode | str) -> AutoresetMode:
@@ -216,5 +252,5 @@ def _lane_settings(count: int, arguments: dict[str, Any]) -> list[Settings]:
         return [Settings.parse(arguments)]
     shared = arguments | {"scenario": resolve(arguments.get("scenario", "paper"))}
     if any(seed != lists["network_seed"][0] for seed in lists.get("network_seed", [])):
-        shared["pad"] = True
+        shared["pad"] = shared.get("pad") or True
     return [Settings.parse(shared | {name: lists[name][lane] for name in lists}) for lane in range(count)]

@@ -2,19 +2,16 @@
 
 import numpy as np
 
+from offload_env._errors import printable
 from offload_env.rendering._snapshot import Snapshot
+from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._parts import ROLES
-from offload_env.scenario._scenario import Scenario
 
 _BARS = " ▁▂▃▄▅▆▇█"
 _ROWS = 10
 
 
-def printable(name: str) -> str:
-    return "".join(char if char.isprintable() else " " for char in name)
-
-
-def as_text(scenario: Scenario, snapshot: Snapshot) -> str:
+def as_text(scenario: ScenarioData, snapshot: Snapshot) -> str:
     network, recent = scenario._network, snapshot.history[-60:]
     totals = snapshot.backlog.sum(axis=1) + snapshot.in_transit
     chart = "".join(_BARS[level] for level in np.ceil(8 * recent / max(1, recent.max(initial=0))).astype(int))

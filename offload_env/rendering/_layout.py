@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
-from offload_env.scenario._parts import CLIENT, Network, adjacency
+from offload_env._graphs import adjacency
+from offload_env.scenario._parts import CLIENT, Network
 
 _PIVOTS = 30
 _LARGEST_FOR_STRESS = 600

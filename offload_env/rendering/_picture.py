@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from offload_env._errors import printable
 from offload_env.rendering import _palette
-from offload_env.rendering._ansi import printable
 from offload_env.rendering._layout import node_positions
 from offload_env.rendering._snapshot import Snapshot
 from offload_env.scenario._parts import ROLES, Network

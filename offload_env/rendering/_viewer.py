@@ -8,35 +8,38 @@ import numpy as np
 from offload_env.engine._state import World
 from offload_env.rendering._ansi import as_text
 from offload_env.rendering._snapshot import take_snapshot
-from offload_env.scenario._scenario import Scenario
+from offload_env.scenario._data import ScenarioData
 
 FRAMES_PER_SECOND = 10
 
 
 class Viewer:
-    def __init__(self, mode: str | None, title: str = "") -> None:
-        self._mode, self._title = mode, title
+    def __init__(self, mode: str | None) -> None:
+        self._mode, self._title = mode, ""
         self._picture: Any = None
         self._window: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Viewer, (self._mode, self._title)
+        return Viewer, (self._mode,)
 
-    def render(self, scenario: Scenario, world: World) -> Any:
+    def render(self, scenario: ScenarioData, world: World) -> Any:
         if self._mode is None:
             warnings.warn("render() draws nothing without a render_mode; pass one to gym.make", stacklevel=3)
             return None
         if self._mode == "ansi":
             return as_text(scenario, take_snapshot(world))
-        from offload_env.rendering._picture import Picture
-
-        if self._picture is None or self._picture.network is not scenario._network:
-            self._picture = Picture(scenario._network, self._title)
-        frame = self._picture.frame(take_snapshot(world))
+        frame = self.frame(scenario, world, "")
         if self._mode == "rgb_array":
             return frame
         self._show(frame)
         return None
+
+    def frame(self, scenario: ScenarioData, world: World, title: str) -> np.ndarray:
+        from offload_env.rendering._picture import Picture
+
+        if self._picture is None or self._picture.network is not scenario._network or title != self._title:
+            self._picture, self._title = Picture(scenario._network, title), title
+        return self._picture.frame(take_snapshot(world))
 
     def _show(self, frame: np.ndarray) -> None:
         from matplotlib import pyplot

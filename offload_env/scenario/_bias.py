@@ -7,9 +7,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from offload_env._formulas import TOLERANCE, WEIGHT_GRID, weight_scale
 from offload_env.scenario._parts import Network
 
-_GRID = 1024  # weights are multiples of 1/1024, so sums are exact and ties are real
+
+def _exact_sum(*parts: np.ndarray) -> float:
+    """A sum's last bit must not depend on the machine's vector width."""
+    return math.fsum(np.concatenate(parts).tolist())
 
 
 def _reversed_graph(network: Network, weights: np.ndarray) -> sparse.csr_array:
@@ -21,7 +25,9 @@ def least_makespans(network: Network) -> np.ndarray:
     """(N, C): the makespan of a job that never waits, at one slot a hop and whole slots of service."""
     nodes, types = network.service_rates.shape
     hosts, kinds = np.nonzero(network.service_rates)
-    service = np.maximum(np.ceil(network.processors[hosts] / network.service_rates[hosts, kinds] - 1e-9), 1)
+    service = np.maximum(
+        np.ceil(network.processors[hosts] / network.service_rates[hosts, kinds] - TOLERANCE), 1
+    )
     graph = _reversed_graph(network, np.concatenate([np.ones(network.links.size), service]))
     return dijkstra(graph, indices=nodes + np.arange(types))[:, :nodes].T
 
@@ -31,9 +37,8 @@ class ExtendedGraph:
         self._network = network
         virtual = network.service_rates[network.service_rates > 0]
         rates = np.concatenate([link_rates, link_rates, virtual])
-        # fsum, because a sum's last bit must not depend on the machine's vector width.
-        scale = math.fsum(rates.tolist()) / len(rates) * rates.max()
-        weights = np.maximum(np.rint(scale / rates * _GRID), 1) / _GRID
+        scale = weight_scale(link_rates, virtual, _exact_sum)
+        weights = np.maximum(np.rint(scale / rates * WEIGHT_GRID), 1) / WEIGHT_GRID
         self.link_weights = weights[: len(link_rates)]
         self.reversed = _reversed_graph(network, weights)
 

@@ -8,17 +8,17 @@ from typing import Any
 
 from offload_env._atomic import write_text
 from offload_env._errors import InputError
+from offload_env.scenario._data import ScenarioData
+from offload_env.scenario._from_document import from_document
 from offload_env.scenario._limits import MAX_FILE_BYTES, MAX_LINKS, MAX_NODES, check_count
-from offload_env.scenario._scenario import Scenario
 from offload_env.scenario._text import naming, read_text
 
 _YAML_SUFFIXES = (".yaml", ".yml")
 
 
-def load_scenario(path: str | os.PathLike[str], *, encoding: str | None = None) -> Scenario:
-    """Reads a scenario file. `encoding` names the code page of a file that is not Unicode."""
+def read_scenario(path: str | os.PathLike[str], encoding: str | None) -> ScenarioData:
     with naming(path):
-        return Scenario.from_dict(parse_document(read_text(path, encoding), Path(path).suffix))
+        return from_document(parse_document(read_text(path, encoding), Path(path).suffix))
 
 
 def parse_document(text: str, suffix: str = "") -> Any:
@@ -38,8 +38,7 @@ def parse_document(text: str, suffix: str = "") -> Any:
     return parse_yaml(text)
 
 
-def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
-    document = scenario.to_dict()
+def save_document(document: dict[str, Any], path: str | os.PathLike[str]) -> None:
     text = _as_yaml(document) if Path(path).suffix.lower() in _YAML_SUFFIXES else _as_json(document)
     if len(text.encode()) > MAX_FILE_BYTES:
         raise InputError(f"{path} would pass the limit of {MAX_FILE_BYTES // 10**6} MB, and not be readable")

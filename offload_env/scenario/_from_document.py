@@ -6,19 +6,20 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from offload_env._errors import InputError, shown, suggestion
+from offload_env._graphs import adjacency
+from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._limits import MAX_TYPES, check_count
-from offload_env.scenario._parts import CLIENT, NEVER, ROLES, Channels, Network, Outage, Tasks, adjacency
-from offload_env.scenario._scenario import Scenario
+from offload_env.scenario._parts import CLIENT, NEVER, ROLES, Channels, Network, Outage, Tasks
 from offload_env.scenario._schema import Document, LinkEntry, NodeEntry, OutageEntry, TaskEntry, validate
 from offload_env.scenario._text import as_name
 
 
-def from_document(raw: Any) -> Scenario:
+def from_document(raw: Any) -> ScenarioData:
     document = validate(raw)
     names = _Names(document["nodes"], document.get("links", []))
     network = _network(document, names)
     horizon = document["horizon"]
-    return Scenario(
+    return ScenarioData(
         horizon,
         network,
         _channels(document.get("links", []), horizon),

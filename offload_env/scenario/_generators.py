@@ -2,25 +2,42 @@
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import RandomState
 from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from offload_env.scenario._parts import CLIENT, NEVER, RELAY, SERVER, Channels, Network, Tasks
+from offload_env.scenario._parts import CLIENT, NEVER, RELAY, SERVER, Network, Tasks
 
 GROUP_SIZE = 4
 LINK_RATES = (10, 42)
 LINK_STD = 2.0
+CLIENT_RATES = (8, 12)
+USUAL_HORIZON = 1000
 _BURST_SLOTS = 31
+
+Types = tuple[tuple[float, float], ...]  # per type, the factor on a server's base rate and on a client's
+PAPER_TYPES: Types = ((0.6, 0.6), (1.0, 0.0))
+SINGLE_TYPE: Types = ((0.125, 0.125),)
+
+
+class Layout(NamedTuple):
+    """A network before it has job types."""
+
+    roles: np.ndarray
+    base_rates: np.ndarray
+    positions: np.ndarray
+    links: np.ndarray
+    interference: np.ndarray
 
 
 def relay_count(cores: int) -> int:
     return round(0.8 * cores)
 
 
-def tiered_network(rng: RandomState, nodes: int, cores: int) -> Network:
+def tiered_layout(rng: RandomState, nodes: int, cores: int, client_rates: tuple[float, float]) -> Layout:
     """The paper's three tiers: a clique of cores, a group under each, and clients."""
     backbone = cores * (1 + GROUP_SIZE)
     links = list(itertools.combinations(range(cores), 2))
@@ -40,12 +57,12 @@ def tiered_network(rng: RandomState, nodes: int, cores: int) -> Network:
     for client, chosen, luck in zip(range(backbone, nodes), choices, rng.rand(len(choices)), strict=True):
         links += [(client, server) for server in chosen[: 2 if luck < 0.1 else 1]]
 
-    base = base_rates(rng, roles)
+    base = base_rates(rng, roles, client_rates)
     base[servers] = np.sort(base[servers])[::-1]
-    return _network(roles, base, np.full((nodes, 2), np.nan), np.array(links), np.zeros((0, 2), np.int32))
+    return Layout(roles, base, np.full((nodes, 2), np.nan), np.array(links), np.zeros((0, 2), np.int32))
 
 
-def geometric_network(rng: RandomState, nodes: int) -> Network:
+def geometric_layout(rng: RandomState, nodes: int, client_rates: tuple[float, float]) -> Layout:
     from offload_env.scenario._interference import by_distance, pairs_within
 
     positions = rng.uniform(0, math.sqrt(nodes * math.pi / 6), (nodes, 2))
@@ -54,7 +71,9 @@ def geometric_network(rng: RandomState, nodes: int) -> Network:
     links = np.unique(np.concatenate([pairs_within(positions, 1.0), tree[lengths > 1]]), axis=0)
     servers, relays = geometric_roles(nodes)
     roles = rng.permutation(np.repeat([SERVER, RELAY, CLIENT], [servers, relays, nodes - servers - relays]))
-    return _network(roles, base_rates(rng, roles), positions, links, by_distance(links, positions, 0.5))
+    return Layout(
+        roles, base_rates(rng, roles, client_rates), positions, links, by_distance(links, positions, 0.5)
+    )
 
 
 def geometric_roles(nodes: int) -> tuple[int, int]:
@@ -79,38 +98,42 @@ def spanning_tree(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.sort(np.column_stack([tree.row, tree.col]), axis=1), tree.data
 
 
-def base_rates(rng: RandomState, roles: np.ndarray) -> np.ndarray:
+def base_rates(
+    rng: RandomState, roles: np.ndarray, client_rates: tuple[float, float] = CLIENT_RATES
+) -> np.ndarray:
     base = np.zeros(len(roles))
     # Pareto with shape 2 and minimum 8, through sqrt, which rounds alike on every machine.
     base[roles == SERVER] = 8 / np.sqrt(1 - rng.rand(int(np.count_nonzero(roles == SERVER))))
-    base[roles == CLIENT] = rng.uniform(8, 12, np.count_nonzero(roles == CLIENT))
+    base[roles == CLIENT] = rng.uniform(*client_rates, np.count_nonzero(roles == CLIENT))
     return base
 
 
-def two_type_rates(roles: np.ndarray, base: np.ndarray) -> np.ndarray:
-    return np.column_stack([0.6 * base, np.where(roles == SERVER, base, 0)])
+def typed_rates(roles: np.ndarray, base: np.ndarray, types: Types = PAPER_TYPES) -> np.ndarray:
+    return np.column_stack([np.where(roles == SERVER, *factors) * base for factors in types])
 
 
-def _network(
-    roles: np.ndarray, base: np.ndarray, positions: np.ndarray, links: np.ndarray, interference: np.ndarray
-) -> Network:
+def typed_network(layout: Layout, types: Types) -> Network:
+    base = layout.base_rates
+    if types == SINGLE_TYPE:
+        base = 0.6 * base / 0.6  # the released episodes of `paper-single` have this rounding
     return Network(
-        ids=tuple(f"n{node}" for node in range(len(roles))),
-        roles=roles,
-        service_rates=two_type_rates(roles, base),
-        processors=np.ones(len(roles), np.int64),
-        positions=positions,
-        links=links.astype(np.int32),
-        interference=interference,
+        ids=tuple(f"n{node}" for node in range(len(base))),
+        roles=layout.roles,
+        service_rates=typed_rates(layout.roles, base, types),
+        processors=np.ones(len(base), np.int64),
+        positions=layout.positions,
+        links=layout.links.astype(np.int32),
+        interference=layout.interference,
     )
 
 
-def random_channels(rng: RandomState, links: int) -> Channels:
-    return Channels(rng.uniform(*LINK_RATES, links), np.full(links, LINK_STD))
-
-
 def random_tasks(
-    rng: RandomState, shares: RandomState, network: Network, horizon: int, bursty_share: float
+    rng: RandomState,
+    shares: RandomState,
+    network: Network,
+    horizon: int,
+    bursty_share: float,
+    task_rates: tuple[float, float],
 ) -> Tasks:
     """The paper's traffic at load 1. `shares` draws how many of the clients have each type."""
     clients = network.clients
@@ -119,7 +142,7 @@ def random_tasks(
         for _ in range(network.service_rates.shape[1])
     ]
     sources = np.concatenate(hosts)
-    rates = rng.uniform(0.5, 1, len(sources))
+    rates = rng.uniform(*task_rates, len(sources))
     bursty = rng.rand(len(sources)) < bursty_share
     starts = (rng.rand(len(sources)) * 0.8 * horizon).astype(np.int64) * bursty
     return Tasks(

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from offload_env._graphs import adjacency, incidence, upper_pairs
 from offload_env._memory import require_memory
-from offload_env.scenario._parts import adjacency, incidence, upper_pairs
 
 _ADVICE = "choose a shorter reach"
 

@@ -6,7 +6,8 @@ from typing import Any
 import networkx as nx
 
 from offload_env._errors import InputError
-from offload_env.scenario._scenario import Scenario
+from offload_env.scenario._data import ScenarioData
+from offload_env.scenario._from_document import from_document
 from offload_env.scenario.importing._build import Options, build_scenario
 from offload_env.scenario.importing._topology import ImportReport, Topology
 
@@ -15,8 +16,7 @@ _LINK_KEYS = ("rate", "std", "trace")
 _GRAPH_KEYS = ("version", "horizon", "conflicts", "tasks", "outages")
 
 
-def to_networkx(scenario: Scenario) -> nx.Graph:
-    document = scenario.to_dict()
+def to_networkx(document: dict[str, Any]) -> nx.Graph:
     graph = nx.Graph(**{key: document[key] for key in _GRAPH_KEYS if key in document})
     graph.add_nodes_from((node.pop("id"), node) for node in document["nodes"])
     for index, link in enumerate(document["links"]):
@@ -26,7 +26,7 @@ def to_networkx(scenario: Scenario) -> nx.Graph:
     return graph
 
 
-def from_networkx(graph: nx.Graph, **options: Any) -> Scenario:
+def from_networkx(graph: nx.Graph, **options: Any) -> ScenarioData:
     if not isinstance(graph, nx.Graph):
         raise InputError(f"expected a networkx graph, not a {type(graph).__name__}")
     if "tasks" in graph.graph:
@@ -46,7 +46,7 @@ def from_networkx(graph: nx.Graph, **options: Any) -> Scenario:
     return scenario
 
 
-def _whole_scenario(graph: nx.Graph) -> Scenario:
+def _whole_scenario(graph: nx.Graph) -> ScenarioData:
     """Edges may have been added or removed since `to_networkx`, so links are numbered anew."""
     edges = sorted(graph.edges(data=True), key=lambda edge: edge[2].get("index", float("inf")))
     renumbered = {data["index"]: index for index, (_, _, data) in enumerate(edges) if "index" in data}
@@ -78,4 +78,4 @@ def _whole_scenario(graph: nx.Graph) -> Scenario:
         for outage in outages
         if not isinstance(outage.get("link"), int) or outage["link"] in renumbered
     ]
-    return Scenario.from_dict(document)
+    return from_document(document)

@@ -5,34 +5,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from offload_env._graphs import adjacency, incidence, upper_pairs
 from offload_env._memory import require_memory
 
 ROLES = ("client", "server", "relay")
 CLIENT, SERVER, RELAY = range(3)
 NEVER = 2**31 - 1  # the `stop` of something that outlasts any horizon
-
-
-def incidence(links: np.ndarray, node_count: int) -> sparse.csr_array:
-    """(E, N), true where a link ends at a node."""
-    return sparse.csr_array(
-        (np.ones(links.size, bool), links.ravel(), np.arange(0, links.size + 1, 2)),
-        shape=(len(links), node_count),
-    )
-
-
-def adjacency(pairs: np.ndarray, count: int) -> sparse.csr_array:
-    """The symmetric boolean matrix of an undirected list of pairs."""
-    rows, columns = np.concatenate([pairs, pairs[:, ::-1]]).T
-    return sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(count, count))
-
-
-def upper_pairs(matrix: sparse.sparray) -> np.ndarray:
-    """The pairs i < j of a symmetric matrix, sorted."""
-    upper = sparse.triu(matrix, 1, format="csr")
-    upper.sort_indices()
-    return np.column_stack(upper.nonzero()).astype(np.int32)
 
 
 def conflict_pairs(links: np.ndarray, node_count: int, interference: np.ndarray) -> np.ndarray:

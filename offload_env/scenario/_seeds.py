@@ -16,3 +16,12 @@ def stream_key(purpose: str, *seeds: int) -> int:
 def stream(purpose: str, *seeds: int) -> np.random.RandomState:
     # NumPy freezes RandomState's methods for good; Generator's may change between releases.
     return np.random.RandomState(np.random.PCG64(stream_key(purpose, *seeds)))
+
+
+def draw_seed(rng: np.random.Generator, least: int = 0) -> int:
+    """A seed below 2**31, by Lemire's method. It uses only what NumPy promises never to change."""
+    span, raw = 2**31 - least, np.random.RandomState(rng.bit_generator)
+    while True:
+        product = int(raw.randint(2**32, dtype=np.uint32)) * span
+        if product % 2**32 >= 2**32 % span:
+            return least + (product >> 32)

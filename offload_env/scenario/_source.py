@@ -1,100 +1,140 @@
-"""Where an environment's episodes come from: a preset, or one fixed scenario."""
+"""Where an environment's episodes come from."""
 
 import os
-from dataclasses import replace
+import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from offload_env._errors import InputError, amount, shown, suggestion, whole
-from offload_env.scenario import _generators as generators
-from offload_env.scenario._limits import MAX_HORIZON, MAX_NODES
+from offload_env._user_code import load_object, split_spec
+from offload_env.scenario._data import ScenarioData, with_load, with_server_speed
+from offload_env.scenario._family import Episodes, Family
+from offload_env.scenario._limits import MAX_HORIZON
+from offload_env.scenario._own_families import Function, Listed, Single, from_graph
 from offload_env.scenario._parts import Network
-from offload_env.scenario._presets import PRESET_HORIZON, PRESETS, Sizes
-from offload_env.scenario._scenario import Scenario, with_horizon, with_load, with_server_speed
-from offload_env.scenario._seeds import stream
+from offload_env.scenario._presets import PRESETS
+from offload_env.scenario._scenario import Scenario, load_scenario
 
-ScenarioLike = str | os.PathLike[str] | Scenario
+ScenarioLike = str | os.PathLike[str] | Scenario | Family | Callable[..., Any] | Sequence[Any]
+_SUFFIXES = (".json", ".yaml", ".yml")
 
 
-def resolve(scenario: ScenarioLike) -> str | Scenario:
-    """A preset's name as it is, and a path as the scenario in that file."""
-    if isinstance(scenario, Scenario) or (isinstance(scenario, str) and scenario in PRESETS):
-        return scenario
-    if not isinstance(scenario, (str, os.PathLike)):
-        raise InputError(f"scenario must be a preset's name, a path or a Scenario, not {shown(scenario)}")
-    if isinstance(scenario, str) and scenario == Path(scenario).stem and not Path(scenario).exists():
-        raise InputError(f"scenario {scenario!r} is no preset and no file; {suggestion(scenario, PRESETS)}")
-    from offload_env.scenario._files import load_scenario
+def resolve(given: Any, spec: str | None = None) -> Family:
+    """Reads whatever `scenario=` may be."""
+    if isinstance(given, Family):
+        return given
+    if isinstance(given, Scenario):
+        return Single([given], "the scenario", spec)
+    if isinstance(given, (str, os.PathLike)):
+        return _named(given)
+    if isinstance(given, (list, tuple)) and given:
+        return Listed([_member(each, at) for at, each in enumerate(given)], "the list of scenarios", spec)
+    if callable(given):
+        return Function(given, spec)
+    raise InputError(
+        "scenario must be a preset's name, a path, a Scenario, a list of them or a function of the network "
+        f"seed, not {shown(given)}"
+    )
 
-    return load_scenario(scenario)
+
+def _named(given: str | os.PathLike[str]) -> Family:
+    text, path = os.fspath(given), Path(given)
+    if given in PRESETS:
+        return PRESETS[text]
+    if parts := split_spec(text):
+        return resolve(load_object(*parts), f"{parts[0].resolve()}:{parts[1]}")
+    if path.is_dir():
+        files = [each for each in path.iterdir() if each.suffix.lower() in _SUFFIXES and each.name[0] != "."]
+        if not files:
+            raise InputError(f"{text}: this folder has no scenario file ({', '.join(_SUFFIXES)})")
+        return Listed(
+            [load_scenario(each) for each in sorted(files, key=_counted)], text, str(path.resolve())
+        )
+    if isinstance(given, str) and text == path.stem and not path.exists():
+        raise InputError(f"scenario {text!r} is no preset and no file; {suggestion(text, PRESETS)}")
+    return Single([load_scenario(given)], text)
+
+
+def _counted(file: Path) -> tuple[str, str]:
+    """Puts net2 before net10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.name), file.name
+
+
+def _member(given: Any, place: int) -> Scenario:
+    try:
+        if isinstance(given, (str, os.PathLike)):
+            return load_scenario(given)
+        return given if isinstance(given, Scenario) else from_graph(given, place)
+    except InputError as error:
+        raise InputError(f"scenario[{place}]: {error}") from None
 
 
 class Source:
-    """Gives the scenario of any pair of seeds, under the user's load, horizon and server speed."""
+    """Gives the scenario of any pair of seeds. It takes the environment's arguments of the same names.
+
+    Attributes:
+        label: The family's name, for messages.
+        load, horizon: Those in force. The horizon is None where each scenario has its own.
+        count: How many different networks there are, or None if there is no end to them.
+        spec: What names the family on the command line, if anything does.
+        arguments: What makes an environment play these scenarios, apart from `load`.
+    """
 
     def __init__(
         self,
-        scenario: ScenarioLike,
+        scenario: ScenarioLike = "paper",
         load: float | None = None,
         horizon: int | None = None,
         server_speed: float = 1.0,
         nodes: int | None = None,
     ) -> None:
-        self.origin = origin = resolve(scenario)
-        self.is_preset = isinstance(origin, str)
-        if nodes is not None and not (isinstance(origin, str) and PRESETS[origin].resizable):
-            raise InputError("nodes sets the size of the preset 'geometric' only")
-        if isinstance(origin, str):
-            usual_load, usual_horizon = PRESETS[origin].load, PRESET_HORIZON
-            self._nodes = PRESETS[origin].nodes if nodes is None else whole("nodes", nodes, 2, MAX_NODES)
-        else:
-            usual_load, usual_horizon = 1.0, origin.horizon
-        self.load = usual_load if load is None else amount("load", load, zero=True)
-        self.horizon = usual_horizon if horizon is None else whole("horizon", horizon, 1, MAX_HORIZON)
+        self._origin = origin = resolve(scenario)
+        self._family = family = origin if nodes is None else origin.varied({"nodes": whole("nodes", nodes)})
+        self.label, self.count = origin.label, family.count
+        self.spec = (
+            origin.label if origin.label in PRESETS and origin is PRESETS[origin.label] else origin.spec
+        )
+        self.load = family.load if load is None else amount("load", load, zero=True)
+        self.horizon = (
+            family.usual_horizon() if horizon is None else whole("horizon", horizon, 1, MAX_HORIZON)
+        )
         self._server_speed = amount("server_speed", server_speed)
-        # What rebuilds this source at another load, or in another process.
         self.arguments: dict[str, Any] = {"scenario": origin, "horizon": self.horizon}
-        self.arguments |= {
-            "server_speed": self._server_speed,
-            "nodes": None if nodes is None else self._nodes,
-        }
-        self._latest: tuple[int, Network] | None = None
-        if isinstance(origin, Scenario):
-            cut = with_horizon(origin, self.horizon)
-            self._fixed = replace(
-                cut,
-                _network=with_server_speed(origin._network, self._server_speed),
-                _tasks=with_load(cut._tasks, self.load),
-            )
+        self.arguments |= {"server_speed": self._server_speed, "nodes": nodes and int(nodes)}
+        # The latest of each, with what it was made from. Reusing them keeps their cached searches.
+        self._episodes: tuple[int, Episodes] | None = None
+        self._network: tuple[Network, Network] | None = None
+        self._scenario: tuple[ScenarioData, Scenario] | None = None
+        if isinstance(family, Single):
+            self.scenario(0)
 
-    def network(self, network_seed: int) -> Network:
-        if not isinstance(self.origin, str):
-            return self._fixed._network
-        if self._latest is None or self._latest[0] != network_seed:
-            drawn = PRESETS[self.origin].network(stream("network", network_seed), self._nodes)
-            self._latest = network_seed, with_server_speed(drawn, self._server_speed)
-        return self._latest[1]
+    @property
+    def identity(self) -> str:
+        """A text that tells this family from others, for the record of a run."""
+        return self._origin.identity
 
-    def scenario(self, network_seed: int, instance: int) -> Scenario:
-        if not isinstance(self.origin, str):
-            return self._fixed
-        network = self.network(network_seed)
-        rng = stream("instance", network_seed, instance)
-        channels = generators.random_channels(rng, len(network.links))
-        preset = PRESETS[self.origin]
-        # With a stream of their own, the shares are the same at every size, so sizes compare like for like.
-        shares = stream("shares", network_seed, instance) if preset.resizable else rng
-        tasks = generators.random_tasks(rng, shares, network, self.horizon, preset.bursty_share)
-        return Scenario(self.horizon, network, channels, with_load(tasks, self.load))
+    def scenario(self, network_seed: int, instance: int = 0) -> Scenario:
+        """With load, horizon and server speed applied."""
+        if isinstance(self._family, Single) and self._scenario:
+            return self._scenario[1]
+        if self._episodes is None or self._episodes[0] != network_seed:
+            self._episodes = network_seed, self._family.episodes(network_seed)
+        drawn = self._episodes[1](instance, self.horizon)
+        if self._network is None or self._network[0] is not drawn._network:
+            self._network = drawn._network, with_server_speed(drawn._network, self._server_speed)
+        if self._scenario is None or self._scenario[0] is not drawn:
+            tasks = with_load(drawn._tasks, self.load)
+            made = Scenario(drawn.horizon, self._network[1], drawn._channels, tasks, drawn._outages)
+            self._scenario = drawn, made
+        return self._scenario[1]
 
-    def sizes(self, network_seed: int, *, pad: bool, conflicts: bool) -> Sizes:
-        """Of one network or, with `pad`, of any that this source can give."""
-        if pad and isinstance(self.origin, str):
-            return PRESETS[self.origin].largest(self._nodes)
-        return sizes_of(self.network(network_seed), conflicts=conflicts)
-
-
-def sizes_of(network: Network, *, conflicts: bool) -> Sizes:
-    nodes, types = network.service_rates.shape
-    pairs = len(network.conflicts) if conflicts else 0
-    return Sizes(nodes, len(network.links), types, len(network.clients), len(network.servers), pairs)
+    def varied(self, **changes: Any) -> "Source":
+        """With other arguments. Those that a Source lacks go to its generator or function."""
+        usual: dict[str, Any] = self.arguments | {"load": self.load}
+        if "scenario" in changes and self.horizon == self._family.usual_horizon():
+            usual["horizon"] = None
+        arguments = usual | {name: changes.pop(name) for name in usual.keys() & changes.keys()}
+        if changes:
+            arguments["scenario"] = resolve(arguments["scenario"]).varied(changes)
+        return Source(**arguments)

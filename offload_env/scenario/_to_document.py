@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._parts import NEVER, ROLES
-from offload_env.scenario._scenario import Scenario
 from offload_env.scenario._schema import FORMAT_VERSION
 
 _DEFAULTS = {"processors": 1, "std": 0, "stop": NEVER}
 
 
-def to_document(scenario: Scenario) -> dict[str, Any]:
+def to_document(scenario: ScenarioData) -> dict[str, Any]:
     network, channels, tasks = scenario._network, scenario._channels, scenario._tasks
     ids = np.array(network.ids, object)
     document = {

@@ -128,7 +128,9 @@ def test_resuming_plays_only_what_is_missing_and_survives_a_torn_line(tmp_path, 
     journal.write_bytes(journal.read_bytes()[:-40])
     capsys.readouterr()
     pd.testing.assert_frame_equal(evaluate([policy], **QUICK, out=tmp_path, workers=1), whole)
-    assert capsys.readouterr().out == "1 0\n1 1\n1 2\n"
+    replayed, *missing = (printed := capsys.readouterr()).out.splitlines()
+    assert (replayed[0], missing) == ("0", ["1 0", "1 1", "1 2"])
+    assert "Reusing 3 of 6 episodes" in printed.err
     pd.testing.assert_frame_equal(load_results(tmp_path), whole)
 
 
@@ -159,9 +161,9 @@ def test_the_released_sweep_format_still_opens_and_resumes(tmp_path):
     }
     pd.testing.assert_frame_equal(evaluate(**call, out=folder), evaluate(**call))
     (folder / "run.json").write_text(
-        json.dumps(json.loads((folder / "run.json").read_text()) | {"version": 2})
+        json.dumps(json.loads((folder / "run.json").read_text()) | {"version": 3})
     )
-    with pytest.raises(InputError, match="format version 2"):
+    with pytest.raises(InputError, match="format version 3"):
         load_results(folder)
 
 
@@ -228,9 +230,9 @@ def test_names_stay_text_in_every_output(tmp_path):
     assert r"a\$b\_c &" in latex
     assert r"\_\$\textbackslash{}frac\$ {[}/b] 100\% &" in latex
 
-    from offload_baselines.evaluation._plots import against_load
+    from offload_baselines.plots import plot_summary
 
-    labels = against_load(summarize(table)).legends[0].get_texts()[:3]
+    labels = plot_summary(summarize(table)).legends[0].get_texts()[:3]
     assert [(label.get_text(), label.get_parse_math()) for label in labels] == [
         (name, False) for name in names
     ]

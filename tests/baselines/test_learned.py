@@ -15,7 +15,7 @@ from torch_geometric.data import Batch
 
 from offload_baselines.learned import GraphObservation
 from offload_baselines.learned._actors import DESIGNS
-from offload_baselines.learned._agents import SHIPPED
+from offload_baselines.learned._agents import _SHIPPED as SHIPPED
 
 LEARNED = ["gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload"]
 

@@ -10,22 +10,16 @@ from scipy import stats
 from scipy.optimize import linprog
 from support import DATA, jobs_of, line, make, play, random_document, seeds
 
+import offload_baselines
 from offload_baselines import Policy, _lp, evaluate
-from offload_baselines._builtin import RULES
 from offload_baselines._maxweight import maxweight
 from offload_baselines.examples import joint_spbp_links
-from offload_env import Scenario
-from offload_env.engine._records import job_columns
-from offload_env.engine._state import World
-from offload_env.envs._rules import run_rule, start_rule
-from offload_env.scenario._source import Source
+from offload_env import InputError, Rollout, Scenario, Source
 
 
 def whole_episode(rule, scenario, seed=0):
-    scenario, world = Scenario.from_dict(scenario) if isinstance(scenario, dict) else scenario, World()
-    assert start_rule(RULES[rule], world, scenario, (0, seed))
-    run_rule(RULES[rule], world, scenario.horizon)
-    return pd.DataFrame(job_columns(world))
+    scenario = Scenario.from_dict(scenario) if isinstance(scenario, dict) else scenario
+    return offload_baselines.play(rule, scenario, instance=seed).jobs.drop(columns="makespan")
 
 
 def nearest_action(obs):
@@ -160,13 +154,13 @@ def test_the_lp_meets_its_constraints_and_the_per_task_optimum(seed):
     (psi, optimum), plan = per_task_optimum(document), _lp.solve_plan(scenario)
     assert (plan is None) == (optimum is None)
     if plan:
-        links, mu = scenario._network.links, scenario._network.service_rates
+        links, mu = scenario.links, scenario.service_rates
         balance = plan.computing - _lp.demands(scenario)
-        np.add.at(balance, links, plan.flows)
-        np.add.at(balance, links[:, ::-1], -plan.flows)
+        np.add.at(balance, links, plan.sending)
+        np.add.at(balance, links[:, ::-1], -plan.sending)
         np.testing.assert_allclose(balance, 0, atol=1e-7)
         usage = np.r_[
-            plan.flows.sum(axis=2).ravel() / psi, (plan.computing / np.where(mu, mu, 1e-30)).sum(axis=1)
+            plan.sending.sum(axis=2).ravel() / psi, (plan.computing / np.where(mu, mu, 1e-30)).sum(axis=1)
         ]
         assert usage.max() < 1 + 1e-7
         assert usage.sum() == pytest.approx(optimum)
@@ -177,27 +171,36 @@ def test_simulated_flows_approach_the_lps_rates():
     for link in document["links"]:
         link["rate"] = 12
     plan, jobs = _lp.solve_plan(Scenario.from_dict(document)), whole_episode("joint_lp", document)
-    assert (plan.flows[:, 0, 0] > 0).all()
+    assert (plan.sending[:, 0, 0] > 0).all()
     np.testing.assert_allclose(
-        np.bincount(jobs.query("hops == 1 and node > 0")["node"])[1:] / 20_000, plan.flows[:, 0, 0], rtol=0.03
+        np.bincount(jobs.query("hops == 1 and node > 0")["node"])[1:] / 20_000,
+        plan.sending[:, 0, 0],
+        rtol=0.03,
     )
 
     scenario = Source("paper-single", load=1.2, horizon=5000).scenario(0, 0)
     plan, jobs = _lp.solve_plan(scenario), whole_episode("joint_lp", scenario)
-    assert jobs["hops"].sum() / 5000 == pytest.approx(plan.flows.sum(), rel=0.03)
+    assert jobs["hops"].sum() / 5000 == pytest.approx(plan.sending.sum(), rel=0.03)
     np.testing.assert_allclose(
         np.bincount(jobs.query("node >= 0")["node"], minlength=100) / 5000, plan.computing[:, 0], atol=0.15
     )
 
 
 def test_a_job_that_the_lp_did_not_plan_for_still_finds_a_server():
-    scenario, world = Scenario.from_dict(line()), World()
-    silent = Scenario.from_dict(line() | {"tasks": []})
-    start_rule(
-        RULES["joint_lp"]._replace(prepare=lambda _, world: _lp.prepare_routes(silent, world)),
-        world,
-        scenario,
-        (0, 0),
-    )
-    run_rule(RULES["joint_lp"], world, 4)
-    assert job_columns(world)["node"].tolist() == [0, 2, 2, 2, 0, -1]
+    rollout = Rollout(Source(Scenario.from_dict(line())))
+    rollout.reset(_lp.plan_routes(Scenario.from_dict(line() | {"tasks": []})))
+    rollout.run()
+    assert rollout.episode().jobs["node"].tolist() == [0, 2, 2, 2, 0, -1]
+
+
+def test_routes_that_would_strand_a_job_are_refused():
+    scenario = Scenario.from_dict(line())
+    routes, rollout = _lp.plan_routes(Scenario.from_dict(line() | {"tasks": []})), Rollout(Source(scenario))
+    for wrong, message in [
+        (routes._replace(sending=0 * routes.sending), "strand jobs of type 1 at node 0"),
+        (routes._replace(computing=routes.computing + 1), "strand"),
+        (routes._replace(sending=-routes.sending), "at least 0"),
+        (routes._replace(sending=routes.sending[:1]), "shapes"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            rollout.reset(wrong)

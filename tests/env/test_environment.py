@@ -188,7 +188,7 @@ def test_scaled_observations_stay_small_and_in_their_space():
         ({"horizon": 2.5}, "horizon must be a whole"),
         ({"network_seed": -1}, "network_seed must be"),
         ({"server_speed": 0}, "server_speed must be above 0"),
-        ({"nodes": 50}, "'geometric' only"),
+        ({"nodes": 5}, "nodes must be at least 6"),
         ({"scenario": "geometric", "nodes": 100_001}, "at most 100,000"),
         ({"pad": "no"}, "pad must be True or False"),
         ({"scenario": line(), "resample_network": True}, "needs a preset"),
@@ -231,7 +231,7 @@ def test_the_kernel_cache_is_used_announced_and_never_stale(tmp_path):
         tmp_path / "offload_env",
         ignore=shutil.ignore_patterns("__pycache__"),
     )
-    code = "import numpy as n; from offload_env.engine._lgs import LocalGreedy as L\n"
+    code = "import numpy as n; from offload_env.model import LocalGreedy as L\n"
     code += "print(L(n.array([[0, 1]]), 3).pick(n.ones(3)))"
     cold, warm = python(code, cwd=tmp_path), python(code, cwd=tmp_path)
     assert ("compiling" in cold.stderr, warm.stderr, warm.stdout) == (True, "", "[0 2]\n")

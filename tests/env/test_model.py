@@ -11,7 +11,7 @@ from literal_model import LiteralModel, lgs_by_rounds
 from scipy import stats
 from support import CONTROLS, DATA, at_random, jobs_of, line, make, play, random_document, seeds, zeros
 
-from offload_env.engine._lgs import LocalGreedy
+from offload_env.model import LocalGreedy
 
 CASES = {"line": "schedule", "joint": "schedule", "joint-ties": "schedule", "joint-interference": "schedule"}
 CASES |= {"separated": "offload"} | {f"{control}-actions": control for control in CONTROLS}

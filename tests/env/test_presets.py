@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 from support import jobs_of, make
 
-from offload_env.scenario._source import Source, sizes_of
+from offload_env import Source
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +86,7 @@ def test_paper_single_has_one_slow_type_and_no_bursts(papers):
 
 @pytest.mark.parametrize(("nodes", "seed"), [(2, 0), (5, 1), (9, 2), (60, 3), (200, 4), (200, 5)])
 def test_geometric_equals_brute_force(nodes, seed):
-    network = Source("geometric", nodes=nodes).network(seed)
+    network = Source("geometric", nodes=nodes).scenario(seed)
     distance = cdist(network.positions, network.positions)
     assert 0 <= network.positions.min() <= network.positions.max() <= np.sqrt(nodes * np.pi / 6)
     expected = nx.Graph(distance <= 1)
@@ -103,13 +103,14 @@ def test_geometric_equals_brute_force(nodes, seed):
 
 @pytest.mark.parametrize("preset", ["paper", "small", "geometric"])
 def test_padded_sizes_hold_every_network(preset):
-    source = Source(preset)
-    sizes = np.array([sizes_of(source.network(seed), conflicts=True) for seed in range(1000, 1200)])
-    assert (sizes <= source.sizes(0, pad=True, conflicts=True)).all()
+    env = make(preset, "offload", pad=True, observe_conflicts=True, horizon=1)
+    for seed in range(1000, 1200):
+        obs = env.reset(options={"network_seed": seed})[0]
+        assert obs["conflict_mask"].sum() == len(env.unwrapped.scenario.conflicts)
 
 
 def test_geometric_has_the_same_share_of_tasks_at_every_size():
-    small, large = (Source("geometric", nodes=nodes).scenario(0, 0)._tasks.types for nodes in (200, 2000))
+    small, large = (Source("geometric", nodes=nodes).scenario(0, 0).tasks.types for nodes in (200, 2000))
     np.testing.assert_allclose(np.bincount(small), np.bincount(large) / 10, atol=0.6)
 
 

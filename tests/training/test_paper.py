@@ -1,7 +1,7 @@
 import pytest
 
-from offload_baselines.evaluation._evaluate import Sweep
-from offload_env.scenario._source import Source
+from offload_baselines import Sweep
+from offload_env import Source
 from offload_training.paper._experiments import pool_tasks
 
 

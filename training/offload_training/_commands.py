@@ -1,5 +1,7 @@
 """The commands and their flags. Each imports what it needs, so that --help starts at once."""
 
+import sys
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,11 +17,18 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 
-_Scenario = Annotated[str, Option(help="paper, paper-single, small, geometric, or a scenario file.")]
+_Scenario = Annotated[
+    str,
+    Option(help="paper, paper-single, small, geometric, a scenario file, a folder of them, or FILE.py:NAME."),
+]
 _Loads = Annotated[list[float] | None, Option(help="Factor on the arrival rates; repeat it for several.")]
 _Horizon = Annotated[int | None, Option(help="Slots in an episode. [default: the scenario's]")]
-_Nodes = Annotated[int | None, Option(help="Size of the scenario geometric. [default: 100]")]
+_Nodes = Annotated[int | None, Option(help="Size of the networks. [default: the scenario's]")]
 _ServerSpeed = Annotated[float, Option(help="Factor on the servers' service rates.")]
+_ServerSpeeds = Annotated[
+    list[float] | None, Option(help="Factor on the servers' service rates; repeat it for several.")
+]
+_Model = Annotated[str | None, Option(metavar="FILE.py:NAME", help="Your own network, features or reward.")]
 _Instances = Annotated[int, Option(help="Episodes per network, from seed 0.")]
 _Workers = Annotated[int | None, Option(help="Processes. [default: all cores]")]
 _Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster (extra: cluster).")]
@@ -39,11 +48,16 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _root(
+    context: typer.Context,
     version: Annotated[
         bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
+    command = context.command.commands[context.invoked_subcommand]  # type: ignore[attr-defined]
+    given = [word.partition("=")[0] for word in sys.argv]
+    for option in command.params:
+        if not option.multiple and given.count(option.opts[0]) > 1:
+            warnings.warn(f"{option.opts[0]} takes one value here, so only the last counts", stacklevel=1)
 
 
 @app.command("compare")
@@ -56,15 +70,20 @@ def _compare_command(
     ] = None,
     load: _Loads = None,
     networks: Annotated[
-        int | None, Option(help="Networks, from seed 0. [default: 10, or 1 for a file]")
+        int | None, Option(help="How many networks. [default: 10, or all of a file or folder]")
     ] = None,
+    first_network: Annotated[int, Option(help="The first network's seed. Tune on 1000 and up.")] = 0,
     instances: _Instances = 10,
     reference: Annotated[
         str | None, Option(help="What ratios refer to. [default: joint_spbp, or the first]")
     ] = None,
-    horizon: _Horizon = None,
-    server_speed: _ServerSpeed = 1.0,
-    nodes: _Nodes = None,
+    metric: Annotated[
+        str, Option(help="What is compared: a column, or FILE.py:NAME of a function of an Episode.")
+    ] = "makespan",
+    horizon: Annotated[list[int] | None, Option(help="Slots in an episode; repeat it for several.")] = None,
+    server_speed: _ServerSpeeds = None,
+    nodes: Annotated[list[int] | None, Option(help="Size of the networks; repeat it for several.")] = None,
+    model: _Model = None,
     out: Annotated[
         Path | None, Option(help="Output folder; the same command resumes there. [default: in results/]")
     ] = None,
@@ -76,20 +95,29 @@ def _compare_command(
 
     Example: edge-offload compare --policy joint_spbp --policy mine.py:policy --load 4 --load 6
     """
+    flags = dict(locals())
+    from offload_baselines import Sweep
     from offload_env import InputError
     from offload_training import _compare
 
     if rerun is None:
-        source = {"scenario": scenario, "horizon": horizon, "server_speed": server_speed, "nodes": nodes}
-        sweep = _compare.sweep_from_flags(policy or [], load or [], networks, instances, **source)
+        sweep = _compare.sweep_from_flags(flags)
     else:
-        for name in context.params.keys() - {"rerun", "out", "workers", "ray", "reference"}:
+        for name in context.params.keys() - {
+            "rerun",
+            "out",
+            "workers",
+            "ray",
+            "reference",
+            "metric",
+            "model",
+        }:
             if getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE":
                 raise InputError(
                     f"--rerun takes its settings from the record, so drop --{name.replace('_', '-')}"
                 )
-        sweep = _compare.sweep_from_record(rerun)
-    _compare.compare(sweep, reference, out, workers, ray)
+        sweep = Sweep.from_record(rerun, model)
+    _compare.compare(sweep, reference, metric, out, workers, ray)
 
 
 @app.command("reproduce")
@@ -97,7 +125,7 @@ def _reproduce_command(
     out: Annotated[Path, Option(help="Output folder; the same command resumes there.")],
     networks: Annotated[int, Option(help="Networks, from seed 0.")] = 10,
     instances: _Instances = 10,
-    server_speed: _ServerSpeed = 1.0,
+    server_speed: _ServerSpeeds = None,
     workers: _Workers = None,
     ray: _Ray = None,
 ) -> None:
@@ -107,7 +135,11 @@ def _reproduce_command(
     """
     from offload_training.paper._reproduce import reproduce
 
-    reproduce(out, networks, instances, server_speed, workers, ray)
+    speeds = list(dict.fromkeys(server_speed or [1.0]))
+    for speed in speeds:
+        reproduce(
+            out / f"speed-{speed:g}" if len(speeds) > 1 else out, networks, instances, speed, workers, ray
+        )
 
 
 @app.command("train")
@@ -129,6 +161,7 @@ def _train_command(
         str | None, Option(help="A training folder or shipped agent to go on from.")
     ] = None,
     mix: Annotated[str | None, Option(help="A second scenario, for every other round.")] = None,
+    model: _Model = None,
     device: Annotated[str, Option(help="cpu, cuda, mps or auto.")] = "cpu",
 ) -> None:
     """Train an agent that `compare --policy FOLDER` takes (extra: learn).
@@ -138,7 +171,19 @@ def _train_command(
     from offload_training import TrainSettings, train
 
     settings = TrainSettings(
-        control, algo, scenario, load or [], horizon, nodes, steps, envs, learning_rate, seed, start_from, mix
+        control,
+        algo,
+        scenario,
+        load or [],
+        horizon,
+        nodes,
+        steps,
+        envs,
+        learning_rate,
+        seed,
+        start_from,
+        mix,
+        model,
     )
     card = train(settings, out, device=device, progress=True)
     print(f"Best validation ratio to zero action: {card['best_ratio']:.3f}, at step {card['best_step']:,}")
@@ -190,6 +235,28 @@ def _import_command(
     print(f"{report}\nWrote {out}: {scenario}")
 
 
+@app.command("split")
+def _split_command(
+    file: Annotated[Path, Argument(help="A scenario file.")],
+    out: Annotated[Path, Option(help="The folder for train.json and test.json.")],
+    at: Annotated[int | None, Option(help="The first slot of the test part. [default: after 70%]")] = None,
+) -> None:
+    """Cut a recorded scenario in two by time: a part to train on, and a later one to test on.
+
+    Example: edge-offload split recorded.json --out parts
+    """
+    from offload_env import InputError, load_scenario
+    from offload_env.internal import whole
+
+    scenario, targets = load_scenario(file), [out / "train.json", out / "test.json"]
+    cut = whole("--at", scenario.horizon * 7 // 10 if at is None else at, 1, scenario.horizon - 1)
+    if any(target.exists() and target.samefile(file) for target in targets):
+        raise InputError(f"--out {out} would overwrite the input")
+    for target, span in zip(targets, [(0, cut), (cut, scenario.horizon)], strict=True):
+        scenario.between(*span).save(target)
+        print(f"Wrote {target}: slots {span[0]:,} to {span[1] - 1:,}")
+
+
 @app.command("render")
 def _render_command(
     out: Annotated[Path, Option(help="A .png of the last slot, a .gif, or an .mp4 (extra: video).")],
@@ -205,13 +272,14 @@ def _render_command(
     fps: Annotated[int, Option(help="Frames per second.")] = 10,
     server_speed: _ServerSpeed = 1.0,
     nodes: _Nodes = None,
+    model: _Model = None,
 ) -> None:
     """Draw a picture or an animation of an episode.
 
     Example: edge-offload render --policy joint_spbp --policy spbp_spbp --out both.gif
     """
-    from offload_env.scenario._source import Source
+    from offload_env import Source
     from offload_training._render import render
 
     source = Source(scenario, load, None, server_speed, nodes)
-    render(out, policy or ["joint_spbp"], source, (network, instance), slots, every, fps)
+    render(out, policy or ["joint_spbp"], model, source, (network, instance), slots, every, fps)

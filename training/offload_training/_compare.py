@@ -3,61 +3,53 @@
 from pathlib import Path
 from typing import Any
 
-from offload_baselines import PolicyError, summarize, write_report
-from offload_baselines._policy import digest
-from offload_baselines.evaluation import _store
-from offload_baselines.evaluation._evaluate import Sweep, as_table
-from offload_baselines.evaluation._summary import choose_reference
-from offload_baselines.evaluation._tables import print_summary, write_csv
-from offload_env._errors import InputError
-from offload_env.engine._compile import sources_digest
-from offload_env.scenario._presets import PRESETS
-from offload_env.scenario._source import Source
+from offload_baselines import PolicyError, Sweep, print_summary, summarize, write_report
+from offload_env import Source
+from offload_env.internal import load_object, one_of, split_spec, whole, write_csv
 
 _USUAL_POLICIES = ["joint_spbp", "spbp_spbp", "nearest", "random"]
+_USUAL_METRICS = ["makespan", "makespan_p95", "hops", "delivery_ratio"]
 
 
-def sweep_from_flags(
-    policies: list[str], loads: list[float], networks: int | None, instances: int, **source: Any
-) -> Sweep:
-    return Sweep(policies or _USUAL_POLICIES, Source(**source), loads or None, networks, instances)
-
-
-def sweep_from_record(path: Path) -> Sweep:
-    folder = path if path.is_dir() else path.parent
-    record = _store.read_record(path / _store.RECORD if path.is_dir() else path)
-    try:
-        settings, specs = record["settings"], record["policy_specs"]
-        if None in specs:
-            name = settings["policies"][specs.index(None)]
-            raise InputError(
-                f"{path}: the policy {name!r} was a Python object; repeat the evaluate() call instead"
-            )
-        scenario = settings["scenario"] if settings["scenario"] in PRESETS else folder / _store.SCENARIO
-        source = Source(scenario, None, settings["horizon"], settings["server_speed"], settings["nodes"])
-        sweep = Sweep(specs, source, *(settings[axis] for axis in ("loads", "networks", "instances")))
-        for name in ("scenario", "policy_fingerprints"):
-            if sweep.settings[name] != settings[name]:
-                raise InputError(f"{path}: a {name.partition('_')[0]} has changed since the recorded run")
-    except (KeyError, TypeError) as error:
-        raise InputError(f"{path}: the record is damaged: {error!r}") from None
-    return sweep
+def sweep_from_flags(flags: dict[str, Any]) -> Sweep:
+    """A scenario's argument that is given several times is swept."""
+    lists = {name: list(dict.fromkeys(flags[name] or ())) for name in ("horizon", "server_speed", "nodes")}
+    source = Source(
+        flags["scenario"], **{name: values[0] for name, values in lists.items() if len(values) == 1}
+    )
+    count = (
+        source.count or 10
+        if flags["networks"] is None
+        else whole("networks", flags["networks"], 1, 1_000_000)
+    )
+    first = whole("first_network", flags["first_network"])
+    own = split_spec(flags["metric"])
+    return Sweep(
+        flags["policy"] or _USUAL_POLICIES,
+        source,
+        flags["load"] or None,
+        range(first, first + count),
+        flags["instances"],
+        sweep={name: values for name, values in lists.items() if len(values) > 1},
+        metrics={own[1]: load_object(*own)} if own else None,
+        model=flags["model"],
+    )
 
 
 def compare(
-    sweep: Sweep, reference: str | None, out: Path | None, workers: int | None, ray: str | None
+    sweep: Sweep, reference: str | None, metric: str, out: Path | None, workers: int | None, ray: str | None
 ) -> None:
-    reference = choose_reference(sweep.settings["policies"], reference)
-    # A folder of its own for every setting and engine, so that only the same work resumes there.
-    identity = digest(sweep.settings, _store.versions(), sources_digest())
-    out = out or Path("results", f"compare-{identity[:8]}")
+    if reference is not None:
+        one_of("reference policy", reference, sweep.settings["policies"])
+    metric = one_of("metric", metric.rpartition(":")[2], [*_USUAL_METRICS, *sweep.settings["metrics"]])
+    out = out or sweep.free_folder("results/compare")
     try:
-        table = as_table(sweep.run(workers=workers, ray=ray, out=out, progress=True))
+        table = sweep.run(workers=workers, ray=ray, out=out, progress=True)
     except PolicyError as error:
         if error.table is not None and not error.table.empty:
             write_csv(error.table, out / "episodes.csv")
             finished = reference if reference in set(error.table["policy"]) else None
-            print_summary(summarize(error.table, finished), error.table["network"].nunique())
+            print_summary(summarize(error.table, finished, metric))
         raise
-    print_summary(write_report(table, out, reference), table["network"].nunique())
+    print_summary(write_report(table, out, reference, metric))
     print(f"Episodes, tables, plots and the run's record are in {out}")

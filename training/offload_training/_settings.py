@@ -4,9 +4,10 @@ import dataclasses
 import os
 import shlex
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from offload_env._errors import InputError, amount, one_of, whole
+from offload_env import InputError, Source
+from offload_env.internal import amount, one_of, whole
 
 
 class _Defaults(NamedTuple):
@@ -31,14 +32,14 @@ class TrainSettings:
     """schedule, bias or offload."""
     algo: str = "ppo"
     """ppo; gcn, the GCN scheduler by evolution strategies; or gcn-mwis, the GCN of `mwis.solve`."""
-    scenario: str = "paper"
-    """A preset, of which networks 1000 and up are used, or a scenario file."""
+    scenario: Any = "paper"
+    """As for the environment. Of a preset or a function, networks 1000 and up are used."""
     loads: Sequence[float] = ()
     """Spread evenly over the environments. Empty means the scenario's own."""
     horizon: int | None = None
     """Slots in a training episode. Validation keeps the scenario's own."""
     nodes: int | None = None
-    """The size of `geometric`."""
+    """The size of the networks."""
     steps: int | None = None
     """Slots over all environments (graphs, for gcn-mwis), rounded up to whole rounds."""
     envs: int | None = None
@@ -48,8 +49,10 @@ class TrainSettings:
     seed: int = 0
     start_from: str | None = None
     """A training folder or a shipped agent's name, whose weights replace the untrained ones."""
-    mix: str | None = None
+    mix: Any = None
     """A second scenario, at its own load, that takes every other round and half of the validation."""
+    model: Any = None
+    """For ppo: your own network, features or reward, as a `Model` or its FILE.py:NAME."""
 
     def __post_init__(self) -> None:
         one_of("control to train", self.control, ["schedule", "bias", "offload"])
@@ -59,10 +62,11 @@ class TrainSettings:
         for name, value in defaults._asdict().items():
             if getattr(self, name) is None:
                 setattr(self, name, value)
-        if not isinstance(self.scenario, (str, os.PathLike)):
-            raise InputError("scenario must be a preset's name or a path, so that the run can be repeated")
         for name in ("scenario", "start_from", "mix"):
-            setattr(self, name, getattr(self, name) and os.fspath(getattr(self, name)))
+            if isinstance(getattr(self, name), os.PathLike):
+                setattr(self, name, os.fspath(getattr(self, name)))
+        if self.model is not None and self.algo != "ppo":
+            raise InputError(f"a model of your own is trained by ppo, not by {self.algo}")
         if self.mix and self.algo == "gcn-mwis":
             raise InputError("gcn-mwis trains on random graphs, so it has no scenario to mix")
         self.loads = [amount("load", load) for load in self.loads]
@@ -71,10 +75,18 @@ class TrainSettings:
         if whole("envs", self.envs, TWINS) % TWINS:
             raise InputError(f"envs must be a multiple of {TWINS}, not {self.envs}")
 
+    def as_record(self) -> dict[str, Any]:
+        """In plain values, for agent.json. A Python object shows as its name in angle brackets."""
+        record = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        for name in ("scenario", "mix", "model"):
+            if not isinstance(record[name], (str, type(None))):
+                record[name] = f"<{'Model' if name == 'model' else Source(record[name]).label}>"
+        return record
+
     def command(self) -> str:
-        """The command line that repeats the run, given an --out."""
+        """The command line that repeats the run, given an --out and a FILE.py:NAME for each Python object."""
         words = ["edge-offload", "train"]
-        for name, value in dataclasses.asdict(self).items():
+        for name, value in self.as_record().items():
             flag = "--load" if name == "loads" else "--" + name.replace("_", "-")
             for each in value if name == "loads" else [value]:
                 words += [] if each is None else [flag, str(each)]

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from offload_env._errors import require_extra
+from offload_env.internal import require_extra
 from offload_training._settings import TrainSettings
 
 

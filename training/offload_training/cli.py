@@ -3,6 +3,7 @@
 import logging
 import signal
 import sys
+import warnings
 from typing import Any
 
 __all__ = ["main"]
@@ -31,6 +32,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, interrupt)
     signal.signal(signal.SIGTERM, interrupt)
     sys.unraisablehook = resend_lost_interrupt
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name must not crash a legacy console
     try:

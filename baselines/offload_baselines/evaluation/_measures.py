@@ -1,43 +1,79 @@
 """What is measured in one episode."""
 
 import math
+import numbers
+import re
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from offload_env.engine._records import metrics
-from offload_env.engine._state import World
-from offload_env.engine._tally import Tally, tally
-from offload_env.scenario._bias import least_makespans
-from offload_env.scenario._scenario import Scenario
+from offload_env import Episode, InputError
+from offload_env.internal import shown
+
+Metrics = Mapping[str, Callable[[Episode], Any]]
 
 METRICS = ("makespan", "hops", "delivery_ratio")
 KEYS = ("policy", "load", "network", "instance")
-COLUMNS = (*KEYS, "status", "jobs", *METRICS, "makespan_p95", "floor", "overloaded")
+MEASURES = ("status", "jobs", *METRICS, "makespan_p95", "floor", "overloaded")
+PER_TYPE = re.compile(rf"({'|'.join(METRICS)})_type\d+")
+SUMMARY_COLUMNS = (
+    *(
+        "episodes",
+        "infeasible",
+        "overloaded",
+        "reference",
+        "pairs",
+        "ratio",
+        "ratio_low",
+        "ratio_high",
+        "won",
+    ),
+    *("metric", "difference", "difference_low", "difference_high", "covers"),
+)
 
 
-def measure(scenario: Scenario, world: World, *, per_task: bool) -> dict[str, Any]:
-    tasks = scenario._tasks
-    sums = tally(world, least_makespans(scenario._network)[tasks.sources, tasks.types])
-    jobs = int(sums.jobs.sum())
+def checked_metrics(metrics: Metrics | None, axes: list[str]) -> Metrics:
+    if not isinstance(metrics or {}, Mapping):
+        raise InputError(f"metrics must map names to functions of an Episode, not {shown(metrics)}")
+    taken = {*KEYS, *MEASURES, *SUMMARY_COLUMNS, *axes, "topology", "tasks", "checks"}
+    for name, function in (metrics or {}).items():
+        if not isinstance(name, str) or not name.strip() or name in taken or PER_TYPE.fullmatch(name):
+            raise InputError(f"a metric needs a name that no other column has, not {shown(name)}")
+        if not callable(function):
+            raise InputError(f"the metric {name!r} must be a function of an Episode, not {shown(function)}")
+    return dict(metrics or {})
+
+
+def as_number(value: Any) -> float:
+    """Of a metric. NaN stands for an episode that has no such figure."""
+    number = value.item() if getattr(value, "shape", None) == () else value
+    if not isinstance(number, numbers.Real) or math.isinf(number):
+        raise InputError(f"it must give one finite number, or NaN, and gave {shown(value)}")
+    return float(number)
+
+
+def measure(episode: Episode, *, per_task: bool) -> dict[str, Any]:
+    totals, types, jobs = episode.task_totals, episode.scenario.tasks.types, episode.metrics["jobs"]
+    p95 = episode.makespan_counts.cumsum().searchsorted(0.95 * jobs)
     row: dict[str, Any] = {
         "status": "ok",
-        **metrics(world),
-        "makespan_p95": float(sums.histogram.cumsum().searchsorted(0.95 * jobs)) if jobs else math.nan,
-        "floor": int(sums.floor.sum()) / jobs if jobs else math.nan,
-        "overloaded": is_growing(sums.in_system),
+        **episode.metrics,
+        "makespan_p95": float(p95) if jobs else math.nan,
+        "floor": int(totals["floor"].sum()) / jobs if jobs else math.nan,
+        "overloaded": is_growing(episode.backlog),
     }
-    types = scenario._network.service_rates.shape[1]
-    for metric, values in _means(sums, tasks.types, types).items():
+    for metric, values in _means(totals, types, episode.scenario.service_rates.shape[1]).items():
         row |= {f"{metric}_type{kind}": value for kind, value in enumerate(values)}
     if per_task:
-        count = len(tasks.types)
-        row["tasks"] = {"type": tasks.types.tolist(), **_means(sums, np.arange(count), count)}
+        row["tasks"] = {"type": types.tolist(), **_means(totals, np.arange(len(types)), len(types))}
     return row
 
 
-def _means(sums: Tally, groups: np.ndarray, count: int) -> dict[str, list[float]]:
-    jobs, makespan, finished, hops = (np.bincount(groups, column, count) for column in sums[:4])
+def _means(totals: dict[str, np.ndarray], groups: np.ndarray, count: int) -> dict[str, list[float]]:
+    jobs, makespan, finished, hops = (
+        np.bincount(groups, totals[name], count) for name in ("jobs", "makespan", "finished", "hops")
+    )
     with np.errstate(invalid="ignore"):
         means = makespan / jobs, hops / finished, finished / jobs
     return {metric: values.tolist() for metric, values in zip(METRICS, means, strict=True)}

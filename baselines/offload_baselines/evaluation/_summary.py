@@ -1,59 +1,86 @@
 """Paired comparisons, with intervals that respect the differences between networks."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from offload_baselines.evaluation._measures import KEYS, METRICS
-from offload_env._errors import InputError, one_of
+from offload_baselines.evaluation._measures import KEYS, MEASURES, PER_TYPE
+from offload_env import InputError
+from offload_env.internal import one_of
 
+NOTHING, ONE_NETWORK = "nothing", "episodes of one network"  # what an interval can cover
 _RESAMPLES = 2000
 _CONFIDENCE = 0.95
 
 
-def choose_reference(names: list[str], reference: str | None) -> str:
-    if reference is None:
-        return "joint_spbp" if "joint_spbp" in names else names[0]
-    return one_of("reference policy", reference, names)
+def swept_columns(table: pd.DataFrame) -> list[str]:
+    """Of a table or a summary: those after `load`, up to `network` or `episodes`."""
+    names = list(table.columns)
+    between = names[names.index("load") + 1 : names.index("network" if "network" in names else "episodes")]
+    return [name for name in between if name not in (*KEYS, *MEASURES) and not PER_TYPE.fullmatch(name)]
 
 
-def summarize(table: pd.DataFrame, reference: str | None = None) -> pd.DataFrame:
-    """A row per load and policy of an `evaluate` table. docs/comparing.md defines the columns.
+def summarize(table: pd.DataFrame, reference: str | None = None, metric: str = "makespan") -> pd.DataFrame:
+    """A row per load, swept value and policy of an `evaluate` table. docs/comparing.md defines the columns.
 
-    The reference is `joint_spbp` if the table has it, and otherwise the first policy.
+    The reference is `joint_spbp` if the table has it, and otherwise the first policy. `metric` is the
+    column that is compared with the reference's, episode by episode.
     """
     if table.empty:
         raise InputError("the table has no episodes to summarize")
-    if table.duplicated(list(KEYS)).any():
+    axes, names = ["load", *swept_columns(table)], list(table["policy"].unique())
+    if table.duplicated([*KEYS, *axes[1:]]).any():
         raise InputError("the table has several rows for one policy, load, network and instance")
-    reference = choose_reference(list(table["policy"].unique()), reference)
-    averaged = [name for name in table if name.startswith((*METRICS, "floor"))]
+    usual = "joint_spbp" if "joint_spbp" in names else names[0]
+    reference = usual if reference is None else one_of("reference policy", reference, names)
+    numeric = [
+        name for name in table.select_dtypes(["number", "bool"]) if name not in (*KEYS, *axes, "topology")
+    ]
+    one_of("metric", metric, numeric)
+    averaged = [name for name in numeric if name == metric or name not in ("jobs", "overloaded")]
     rows = []
-    for load, at_load in table.groupby("load"):
-        episodes = at_load.set_index(["network", "instance"]).sort_index()
+    for point, at_point in table.groupby(axes):
+        episodes = at_point.set_index(["network", "instance"]).sort_index()
         feasible = episodes[episodes["status"] == "ok"]
-        baseline = feasible.loc[feasible["policy"] == reference, "makespan"]
-        for policy in at_load["policy"].unique():
+        baseline = feasible[feasible["policy"] == reference]
+        for policy in at_point["policy"].unique():
             played, own = int((episodes["policy"] == policy).sum()), feasible[feasible["policy"] == policy]
-            counts = {"episodes": played, "infeasible": played - len(own)}
-            counts["overloaded"] = int(own["overloaded"].sum()) if "overloaded" in own else 0
-            paired = _paired(np.log((own["makespan"] / baseline).dropna().astype(float)))
-            means = own[averaged].mean().to_dict()
-            rows.append({"policy": policy, "load": load, **counts, "reference": reference, **paired, **means})
+            row = {"policy": policy, **dict(zip(axes, point, strict=True)), "episodes": played}
+            row |= {"infeasible": played - len(own), "overloaded": int(np.sum(own.get("overloaded", 0)))}
+            row |= {"reference": reference, **_paired(own, baseline, metric)}
+            rows.append(row | {name: mean for name, mean in own[averaged].mean().items() if name not in row})
     return pd.DataFrame(rows)
 
 
-def _paired(log_ratios: pd.Series) -> dict[str, float]:
-    networks = log_ratios.index.get_level_values("network").to_numpy()
-    low, high = interval(log_ratios.to_numpy(), networks)
+def _paired(own: pd.DataFrame, baseline: pd.DataFrame, metric: str) -> dict[str, Any]:
+    pairs = pd.DataFrame({"own": own[metric], "baseline": baseline[metric]}).astype(float).dropna()
+    seeds = (
+        own["topology"].reindex(pairs.index) if "topology" in own else pairs.index.get_level_values("network")
+    )
+    networks, count = seeds.to_numpy(), seeds.nunique()
+    repeats_one_episode = count == 1 and len(pairs.drop_duplicates()) == 1
+
+    def estimate(values: pd.Series) -> list[float]:
+        ends = [math.nan] * 2 if repeats_one_episode else interval(values.to_numpy(), networks)
+        return [values.mean(), *ends]
+
+    differences = pairs["own"] - pairs["baseline"]
+    has_ratio = (pairs > 0).all(axis=None)  # leaving out the zeros would bias it
+    ratios = np.exp(estimate(np.log(pairs["own"] / pairs["baseline"]))) if has_ratio else [math.nan] * 3
     return {
-        "pairs": len(log_ratios),
-        "ratio": math.exp(log_ratios.mean()),
-        "ratio_low": math.exp(low),
-        "ratio_high": math.exp(high),
-        "won": (log_ratios < 0).mean(),
+        "pairs": len(pairs),
+        **dict(zip(["ratio", "ratio_low", "ratio_high"], ratios, strict=True)),
+        "won": (differences < 0).mean(),
+        "metric": metric,
+        **dict(zip(["difference", "difference_low", "difference_high"], estimate(differences), strict=True)),
+        "covers": f"{count} networks"
+        if count > 1
+        else NOTHING
+        if repeats_one_episode or not count
+        else ONE_NETWORK,
     }
 
 

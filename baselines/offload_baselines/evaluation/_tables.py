@@ -1,7 +1,5 @@
-"""A summary as a table for the terminal, LaTeX or Markdown, and any table as CSV. Names stay text."""
+"""A summary as a table for the terminal or for LaTeX. Names stay text."""
 
-import re
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -10,8 +8,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from offload_env._atomic import write_text
-from offload_env.rendering._ansi import printable
+from offload_baselines.evaluation._measures import MEASURES, PER_TYPE, SUMMARY_COLUMNS
+from offload_baselines.evaluation._summary import NOTHING, ONE_NETWORK, swept_columns
+from offload_env.internal import printable
 
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -25,43 +24,50 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
 }
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-
-    def as_text(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
-
-    texts = {name: table[name].map(as_text) for name in table.select_dtypes(exclude=["number", "bool"])}
-    write_text(path, table.assign(**texts).to_csv(index=False, lineterminator="\n"))
-
-
 def _number(value: float, form: str) -> str:
     return "-" if pd.isna(value) else format(value, form)
 
 
-def ratio_cell(row: Any) -> str:
-    if row["policy"] == row["reference"] or pd.isna(row["ratio_low"]):
-        return _number(row["ratio"], ".3f")
-    return f"{row['ratio']:.3f} [{row['ratio_low']:.3f}, {row['ratio_high']:.3f}]"
+def label(value: Any) -> str:
+    """Of a load or a swept value."""
+    return printable(value) if isinstance(value, str) else f"{value:g}"
+
+
+def comparison(summary: pd.DataFrame) -> str:
+    """The paired figure to show: a ratio needs a metric that is above 0 in every episode."""
+    return "difference" if (summary["ratio"].isna() & (summary["pairs"] > 0)).any() else "ratio"
+
+
+def _interval_cell(row: Any, name: str) -> str:
+    form = ".3f" if name == "ratio" else ".3g"
+    if row["policy"] == row["reference"] or pd.isna(row[f"{name}_low"]):
+        return _number(row[name], form)
+    return f"{row[name]:{form}} [{row[f'{name}_low']:{form}}, {row[f'{name}_high']:{form}}]"
 
 
 def _cells(summary: pd.DataFrame) -> list[list[str]]:
     """The header, then the rows."""
     per_type = [name for name in summary if name.startswith("makespan_type")]
     per_type = per_type if 1 < len(per_type) <= 4 else []
-    rows = [["policy", "load", "makespan", "p95", *(f"type {name[13:]}" for name in per_type), "floor"]]
-    rows[0] += ["hops", "delivery ratio", "ratio [95% CI]", "won", "episodes"]
+    axes, paired = ["load", *swept_columns(summary)], comparison(summary)
+    usual = {"policy", *axes, *MEASURES, *SUMMARY_COLUMNS}
+    own = [name for name in summary if name not in usual and not PER_TYPE.fullmatch(name)]
+    rows = [
+        ["policy", *axes, "makespan", "p95", *(f"type {name[13:]}" for name in per_type), "floor", "hops"]
+    ]
+    rows[0] += ["delivery ratio", *map(printable, own), f"{paired} [95% CI]", "won", "episodes"]
     for row in summary.to_dict("records"):
         flags = "".join(f", {row[name]} {name}" for name in ("infeasible", "overloaded") if row[name])
         rows.append(
             [
                 printable(row["policy"]),
-                f"{row['load']:g}",
+                *(label(row[name]) for name in axes),
                 _number(row["makespan"], ".3f"),
                 _number(row["makespan_p95"], ".1f"),
                 *(_number(row[name], ".2f") for name in [*per_type, "floor", "hops"]),
                 _number(row["delivery_ratio"], ".4f"),
-                ratio_cell(row),
+                *(_number(row[name], ".4g") for name in own),
+                _interval_cell(row, paired),
                 "-" if row["policy"] == row["reference"] else _number(row["won"], ".0%"),
                 f"{row['episodes']}{flags}",
             ]
@@ -69,12 +75,22 @@ def _cells(summary: pd.DataFrame) -> list[list[str]]:
     return rows
 
 
-def caption(summary: pd.DataFrame, networks: int) -> str:
-    resampled = f"{networks} networks" if networks > 1 else "episodes of one network"
-    text = (
-        f"Ratio: makespan over that of {printable(summary['reference'].iloc[0])} on the same episodes "
-        f"(geometric mean; the interval resamples {resampled}). Floor: if no job ever waited."
-    )
+def _coverage(summary: pd.DataFrame) -> str:
+    covered = [each for each in summary["covers"].unique() if each != NOTHING]
+    if not covered:
+        return "there is no interval, since there is one topology and no two episodes differ"
+    if covered == [ONE_NETWORK]:
+        return f"the interval resamples {ONE_NETWORK}: there is one topology, and it says nothing of others"
+    return "the interval resamples " + " or ".join(covered)
+
+
+def _caption(summary: pd.DataFrame) -> str:
+    metric, reference = (printable(summary[name].iloc[0]) for name in ("metric", "reference"))
+    if comparison(summary) == "ratio":
+        text = f"Ratio: {metric} over that of {reference} on the same episodes (geometric mean; "
+    else:
+        text = f"Difference: {metric} minus that of {reference} on the same episodes (mean; "
+    text += f"{_coverage(summary)}). Floor: if no job ever waited."
     if summary["overloaded"].any():
         text += " Overloaded: the backlog still grew at the horizon, so makespan depends on the horizon."
     if summary["infeasible"].any():
@@ -82,7 +98,8 @@ def caption(summary: pd.DataFrame, networks: int) -> str:
     return text
 
 
-def print_summary(summary: pd.DataFrame, networks: int) -> None:
+def print_summary(summary: pd.DataFrame) -> None:
+    """Shows what `summarize` gave, as `edge-offload compare` does."""
     header, *rows = _cells(summary)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for title in header:
@@ -90,16 +107,16 @@ def print_summary(summary: pd.DataFrame, networks: int) -> None:
     for row in rows:
         table.add_row(*map(Text, row))
     Console(width=10_000).print(table)  # a narrow terminal may wrap lines, but must not cut numbers
-    Console().print(Text("\n" + caption(summary, networks), style="dim"))
+    Console().print(Text("\n" + _caption(summary), style="dim"))
 
 
 def _escape(text: str) -> str:
     return "".join(_LATEX.get(char, char) for char in text)
 
 
-def latex(summary: pd.DataFrame, networks: int) -> str:
+def latex(summary: pd.DataFrame) -> str:
     header, *rows = [" & ".join(map(_escape, row)) + r" \\" for row in _cells(summary)]
     lines = [r"% Needs \usepackage{booktabs}.", r"\begin{table*}", r"\centering\footnotesize"]
-    lines += [rf"\caption{{{_escape(caption(summary, networks))}}}"]
+    lines += [rf"\caption{{{_escape(_caption(summary))}}}"]
     lines += [rf"\begin{{tabular}}{{l{'r' * (header.count(' & ') - 1)}l}}", r"\toprule", header, r"\midrule"]
     return "\n".join([*lines, *rows, r"\bottomrule", r"\end{tabular}", r"\end{table*}", ""])

@@ -1,157 +1,86 @@
 """Where units of work run: in this process, in worker processes, or on a Ray cluster."""
 
 import contextlib
-import logging
-import os
-import signal
-import socket
-import threading
 import time
 import warnings
-from collections.abc import Generator, Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from collections import deque
+from collections.abc import Generator
 
-import cloudpickle
 import joblib
 
-from offload_baselines._policy import Policy
-from offload_baselines.evaluation._episodes import Outcome, Unit, play
-from offload_env._errors import InputError, require_extra
+from offload_baselines._match import PolicyError
+from offload_baselines.evaluation._parcels import Declined, pack
+from offload_baselines.evaluation._pools import on_cores, on_ray
+from offload_baselines.evaluation._units import Job, Outcome, Unit
+from offload_env.internal import available_bytes
 
 _WORTH_WORKERS = 2.0  # seconds of work, about what starting them costs
+_WORKER_BYTES = 500e6  # for Python and the libraries, torch included
 
 
-@dataclass
-class Job:
-    policies: dict[str, Policy | None]
-    setting: dict[str, Any]
-    per_task: bool
-    failed: set[str] = field(default_factory=set)  # policies whose remaining units are skipped
+class Crew:
+    """Unless `trusted`, a worker gets a policy's units only if it replays an episode as it went here."""
 
-    def here(self, unit: Unit) -> Outcome:
-        return play(unit, self.policies[unit.policy], self.setting, self.per_task)
+    def __init__(self, jobs: dict[str, Job], episode_bytes: float, *, trusted: bool) -> None:
+        self._jobs, self._episode_bytes, self._trusted = jobs, episode_bytes, trusted
+        self._warned: set[str] = set()
+        self.probes: dict[str, Outcome] = {}
+        self.failures: dict[str, PolicyError] = {}  # a policy's first. Its other units are skipped.
 
-    def parcels(self) -> dict[str, bytes]:
-        """What a worker needs for each policy. One that cannot be pickled gets an empty parcel."""
-        packed = dict.fromkeys(self.policies, b"")
-        for name, policy in self.policies.items():
-            with contextlib.suppress(Exception):
-                packed[name] = cloudpickle.dumps((policy, self.setting, self.per_task))
-        return packed
+    def run(self, units: list[Unit], workers: int | None, ray: str | None) -> Generator[Outcome]:
+        """Outcomes as they finish. By default, a short sweep stays here and a long one takes all cores."""
+        count = min(
+            workers or joblib.cpu_count(), int(available_bytes() // (_WORKER_BYTES + 2 * self._episode_bytes))
+        )
+        waiting, started = deque(units), time.monotonic()
 
+        def stays_here() -> bool:
+            is_short = workers is None and time.monotonic() - started < _WORTH_WORKERS
+            return ray is None and (min(count, len(waiting)) <= 1 or is_short)
 
-def _play_parcel(unit: Unit, parcel: bytes) -> Outcome | Unit:
-    """Hands the unit back if its policy cannot be rebuilt here."""
-    try:
-        arguments = cloudpickle.loads(parcel)
-    except Exception:
-        return unit
-    return play(unit, *arguments)
+        while waiting and stays_here():
+            yield from self._here(waiting.popleft())
+        for unit in list(waiting):
+            job = self._jobs[unit.policy]
+            if not (self._trusted or job.is_stochastic or unit.policy in self.probes):
+                sample = job.sample(unit, unit.instances[0])
+                if sample == unit:
+                    waiting.remove(unit)
+                yield from self._here(sample)
+        left = [unit for unit in waiting if unit.policy not in self.failures]
+        if left:
+            yield from self._elsewhere(left, max(2, min(count, len(left))), ray)
 
-
-def run_units(job: Job, units: list[Unit], workers: int | None, ray: str | None) -> Generator[Outcome]:
-    """Outcomes as they finish. Without `workers`, a short sweep stays here and a long one takes all cores."""
-    waiting = (unit for unit in units if unit.policy not in job.failed)
-    count = min(workers or joblib.cpu_count(), len(units))
-    if ray is None and (workers is None or count <= 1):
-        started = time.monotonic()
-        for done, unit in enumerate(waiting, 1):
-            yield job.here(unit)
-            if min(count, len(units) - done) > 1 and time.monotonic() - started > _WORTH_WORKERS:
-                break
-        else:
+    def _here(self, unit: Unit) -> Generator[Outcome]:
+        if unit.policy in self.failures:
             return
-    results = _on_cores(job, waiting, count) if ray is None else _on_ray(job, waiting, ray)
-    with contextlib.closing(results):
-        for result in results:
-            yield job.here(result) if isinstance(result, Unit) else result
+        job = self._jobs[unit.policy]
+        outcome = job.play(unit)
+        if outcome.failure:
+            self.failures[unit.policy] = outcome.failure
+        elif not job.is_stochastic:
+            self.probes.setdefault(unit.policy, outcome._replace(unit=job.sample(unit, unit.instances[0])))
+        yield outcome
 
+    def _elsewhere(self, units: list[Unit], count: int, ray: str | None) -> Generator[Outcome]:
+        probes = {} if self._trusted else self.probes
+        parcels = {name: pack(self._jobs[name], probes.get(name)) for name in {unit.policy for unit in units}}
+        waiting = (unit for unit in units if unit.policy not in self.failures)
+        results = on_cores(parcels, waiting, count) if ray is None else on_ray(parcels, waiting, ray)
+        with contextlib.closing(results):
+            for result in results:
+                if isinstance(result, Declined):
+                    self._warn(result)
+                    yield from self._here(result.unit)
+                else:
+                    yield result
 
-def _on_cores(job: Job, units: Iterator[Unit], count: int) -> Generator[Outcome | Unit]:
-    from concurrent.futures import BrokenExecutor
-
-    parcels = job.parcels()
-    calls = (joblib.delayed(_play_parcel)(unit, parcels[unit.policy]) for unit in units)
-    with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_serve, initargs=(os.getpid(),)):
-        pool = joblib.Parallel(count, return_as="generator_unordered", batch_size=1)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(have been cancelled|successfully executed)")
-        try:
-            with _interrupts_held():
-                results = pool(calls)
-            yield from results
-        except BrokenExecutor:
-            raise InputError("a worker process died, perhaps for lack of memory; try fewer workers") from None
-
-
-@contextlib.contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """Workers that start meanwhile inherit the block, so Ctrl-C cannot make them print a traceback."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    from multiprocessing import resource_tracker
-
-    from joblib.externals.loky.backend import resource_tracker as loky_tracker
-
-    for tracker in (resource_tracker, loky_tracker):
-        tracker.ensure_running()  # starting one lifts the block
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _serve(parent: int) -> None:
-    """Leaves Ctrl-C to the parent, and ends this worker if the parent is killed."""
-    import psutil
-
-    def watch() -> None:
-        while os.getppid() == parent and psutil.pid_exists(parent):
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.getppid() == parent or os.name != "nt":  # on Windows a launcher can stand between the two
-        threading.Thread(target=watch, daemon=True).start()
-
-
-def _on_ray(job: Job, units: Iterator[Unit], address: str) -> Generator[Outcome | Unit]:
-    require_extra("cluster", "a sweep on Ray")
-    import ray
-
-    ours = not ray.is_initialized()
-    if ours:
-        _connect(ray, address)
-    try:
-        parcels = {name: ray.put(parcel) for name, parcel in job.parcels().items()}
-        remote = ray.remote(scheduling_strategy="SPREAD")(_play_parcel)
-        window = 2 * max(1, int(ray.cluster_resources().get("CPU", 1)))
-        running: list[Any] = []
-        while True:
-            while len(running) < window and (unit := next(units, None)):
-                running.append(remote.remote(unit, parcels[unit.policy]))
-            if not running:
-                return
-            finished, running = ray.wait(running)
-            yield ray.get(finished[0])
-    except ray.exceptions.RayError as error:
-        cause = str(error).strip().splitlines()[-1]
-        raise InputError(
-            f"Ray at {address} failed; is edge-offload installed on every node? {cause}"
-        ) from error
-    finally:
-        if ours:
-            ray.shutdown()
-
-
-def _connect(ray: Any, address: str) -> None:
-    host, _, port = address.removeprefix("ray://").rpartition(":")
-    try:
-        if address not in ("auto", "local"):  # Ray itself retries a wrong address for many minutes
-            socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
-        ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
-    except (OSError, ValueError, OverflowError) as error:
-        raise InputError(f"no Ray cluster answers at {address!r} (HOST:PORT, or auto): {error}") from None
+    def _warn(self, declined: Declined) -> None:
+        name = declined.unit.policy
+        if declined.difference and name not in self._warned:
+            self._warned.add(name)
+            warnings.warn(
+                f"policy {name!r} plays differently in a worker ({declined.difference}), so it runs in this "
+                "process; if it is random on purpose, seed it in on_reset or pass Policy(stochastic=True)",
+                stacklevel=2,
+            )

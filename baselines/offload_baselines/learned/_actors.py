@@ -1,16 +1,22 @@
-"""Networks that act under a control. Untrained, each gives the all-zero action."""
+"""Networks that act under a control. Untrained, each of ours gives the all-zero action."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+import copy
+import inspect
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from offload_baselines.learned import _features
-from offload_baselines.learned._features import Batch, Sites
-from offload_baselines.learned._network import GraphNetwork, LogShareConv
-from offload_env.engine._offer import ACTION_GAIN
+from offload_baselines.learned import features
+from offload_baselines.learned._network import GraphNetwork
+from offload_baselines.learned.features import Batch, Sites
+from offload_env import InputError
+from offload_env.internal import load_object, shown, split_spec
+from offload_env.model import ACTION_GAIN
 
 _RULE_HEAD_START = 2.0  # the logit of `offload`'s option 0, so that exploring starts near the paper's rule
 IMPOSSIBLE = -1e8
@@ -26,15 +32,40 @@ class Design(NamedTuple):
 
 
 DESIGNS = {
-    "schedule": Design(_features.link_sites, 17, 16, 2, gain=1 / ACTION_GAIN, log_std=-2.3),
-    "bias": Design(_features.queue_sites, 13, 16, 1, gain=0.1, log_std=-3.5),
-    "offload": Design(_features.destination_sites, 17, 32, 0),
+    "schedule": Design(features.link_sites, 17, 16, 2, gain=1 / ACTION_GAIN, log_std=-2.3),
+    "bias": Design(features.queue_sites, 13, 16, 1, gain=0.1, log_std=-3.5),
+    "offload": Design(features.destination_sites, 17, 32, 0),
 }
 
 
-def run_network(network: GraphNetwork, sites: Sites) -> Tensor:
-    device = network.embed.weight.device
-    return network(*(torch.as_tensor(part, device=device) for part in sites[:3]))
+@dataclass(frozen=True)
+class Model:
+    """Your own parts of an agent, for `train`. Those that you leave out are the built-in ones.
+
+    Args:
+        network: A torch module, or a function from the number of features to one. It is called with the
+            features (K, F) and, if it takes a second argument, the edges (2, M). It gives a number per row.
+        features: A function from a batch of observations to `Sites`.
+        reward: A function of a step's observations and info, for a batch of B environments. It gives a
+            reward per node (B, N), which learns best, or per environment (B,).
+        observe, counters: As for the environment, where `features` or `reward` need them.
+    """
+
+    network: Any = None
+    features: Callable[[Batch], Sites] | None = None
+    reward: Callable[[Batch, dict[str, Any]], np.ndarray] | None = None
+    observe: Sequence[str] = ()
+    counters: bool = False
+
+    @classmethod
+    def of(cls, given: Any) -> "Model":
+        """From a Model, a torch module, the "FILE.py:NAME" of either, or None."""
+        found = load_object(*parts) if isinstance(given, str) and (parts := split_spec(given)) else given
+        if isinstance(found, Model):
+            return found
+        if found is not None and not callable(found):
+            raise InputError(f"model must be a Model, a torch module or FILE.py:NAME, not {shown(given)}")
+        return cls(found)
 
 
 def action_shape(control: str, obs: Batch) -> tuple[int, ...]:
@@ -44,16 +75,54 @@ def action_shape(control: str, obs: Batch) -> tuple[int, ...]:
 
 
 class Actor(nn.Module):
-    """Its weights are shared over links, queues or tasks, so it runs on any network."""
+    """A network with its features. Its weights are shared over links, queues or tasks, so it fits any size.
 
-    def __init__(self, control: str) -> None:
+    Attributes:
+        sites: The function from a batch of observations to what the network reads.
+        inputs: How many features that gives. Pass it, or a `sample` batch, with a model's own features.
+        design: The built-in sizes for this control, and `gain` and `log_std`.
+    """
+
+    def __init__(
+        self,
+        control: str,
+        model: Model | None = None,
+        *,
+        inputs: int | None = None,
+        sample: Batch | None = None,
+    ) -> None:
         super().__init__()
-        self.control, self.design = control, DESIGNS[control]
-        self.network = GraphNetwork(self.design.features, self.design.width, self.design.layers)
+        self.control, self.design, self.model = control, DESIGNS[control], model or Model()
+        self.sites = self.model.features or self.design.sites
+        sites = None if sample is None else self.sites(sample)
+        if sample is not None and not isinstance(sites, Sites):
+            raise InputError(f"a model's features must give Sites, not {shown(sites)}")
+        self.inputs = sites.features.shape[1] if sites else inputs or self.design.features
+        own = self.model.network
+        if own is None:
+            self.network: nn.Module = GraphNetwork(self.inputs, self.design.width, self.design.layers)
+        else:
+            self.network = copy.deepcopy(own) if isinstance(own, nn.Module) else own(self.inputs)
+        if not isinstance(self.network, nn.Module):
+            raise InputError(f"a model's network must be a torch module, not {shown(self.network)}")
+        self._takes_edges = len(inspect.signature(self.network.forward).parameters) > 1
+        self.eval()  # dropout and batch statistics would make PPO's ratios meaningless
+        if sites:
+            self(sites)  # lazy layers take their sizes now
+
+    def _outputs(self, sites: Sites) -> Tensor:
+        if isinstance(self.network, GraphNetwork):
+            return self.network.at(sites)
+        device, rows = next(self.parameters()).device, len(sites.features)
+        inputs = [torch.as_tensor(part, device=device) for part in sites[: 1 + self._takes_edges]]
+        outputs = self.network(*inputs)
+        if outputs.shape not in ((rows,), (rows, 1)):
+            raise InputError(f"the network must give a number per row, ({rows},), not {tuple(outputs.shape)}")
+        return outputs.reshape(rows)
 
     def forward(self, sites: Sites) -> Tensor:
         """Each site's mean action (K,) or, under `offload`, its options' logits (K, O)."""
-        outputs = run_network(self.network, sites) * self.design.gain
+        outputs = self._outputs(sites) * self.design.gain
         if sites.options is None:
             return outputs
         options = torch.as_tensor(sites.options, device=outputs.device)
@@ -69,29 +138,18 @@ class Actor(nn.Module):
         return actions
 
     @torch.inference_mode()
-    def act(self, obs: Batch) -> np.ndarray:
-        """Without exploration."""
-        sites = self.design.sites(obs)
+    def act(self, obs: Batch, masks: np.ndarray | None = None) -> np.ndarray:
+        """Without exploration. Under `offload`, `masks` can rule out options, as `action_masks()` does."""
+        sites = self.sites(obs)
         outputs = self(sites).cpu().numpy()
-        return self.actions(
-            obs, sites, outputs.clip(-1, 1) if sites.options is None else outputs.argmax(axis=1)
-        )
-
-
-def make_critic() -> GraphNetwork:
-    """A value per node, for `node_sites`."""
-    return GraphNetwork(9, 16, 2)
-
-
-def make_mwis_network() -> GraphNetwork:
-    """Gives the log of each vertex's factor, for `weighted_sites`."""
-    return GraphNetwork(1, 32, 6, LogShareConv)
-
-
-def weighted_sites(edges: np.ndarray, weights: np.ndarray) -> Sites:
-    """A graph with nothing but positive weights, which the layers compare between neighbours."""
-    # The layers see ratios only; this scaling just keeps them inside float32.
-    relative = np.maximum(weights / weights.max(), 1e-20).astype(np.float32)
-    return Sites(
-        np.ones((len(weights), 1), np.float32), _features.both_ways(edges), relative, np.arange(len(weights))
-    )
+        if sites.options is None:
+            return self.actions(obs, sites, outputs.clip(-1, 1))
+        if masks is None:
+            return self.actions(obs, sites, outputs.argmax(axis=1))
+        shape = action_shape(self.control, obs)
+        allowed = np.reshape(masks, (math.prod(shape), -1)).astype(bool)
+        logits = np.full(allowed.shape, IMPOSSIBLE, np.float32)
+        logits[:, 0] = 0
+        site, column = np.nonzero(sites.options >= 0)
+        logits[sites.places[site], sites.options[site, column]] = outputs[site, column]
+        return np.where(allowed, logits, IMPOSSIBLE).argmax(axis=1).reshape(shape)

@@ -1,14 +1,15 @@
 """Observations as torch-geometric graphs."""
 
+import functools
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 import torch
-from torch_geometric.data import Data
+from torch_geometric.data import Batch, Data
 
-from offload_baselines.learned._features import both_ways
-from offload_env.envs._scaling import scale_observation
+from offload_baselines.learned.features import both_ways
+from offload_env import scale_observation
 
 _NODE_FIELDS = ("queue", "busy", "service_rate", "arrival_rate", "bias", "transit")
 _LINK_FIELDS = ("link_rate", "mean_link_rate", "offer_pressure", "offer_jobs")
@@ -37,6 +38,14 @@ def _as_graph(obs: dict[str, np.ndarray], scale: bool) -> Data:
     return graph
 
 
+def graph_batch(observations: dict[str, np.ndarray], scale: bool = True) -> Batch:
+    """A batched environment's observations as one `Batch`, of the graphs that `GraphObservation` gives."""
+    rows = range(len(observations["links"]))
+    return Batch.from_data_list(
+        [_as_graph({k: v[row] for k, v in observations.items()}, scale) for row in rows]
+    )
+
+
 class _GraphSpace(gym.Space[Data]):
     def __init__(self, inner: gym.Space, scale: bool) -> None:
         super().__init__()
@@ -52,6 +61,9 @@ class _GraphSpace(gym.Space[Data]):
             example.x.shape,
             example.num_edge_features,
         )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _GraphSpace) and (other._inner, other._scale) == (self._inner, self._scale)
 
     @property
     def is_np_flattenable(self) -> bool:
@@ -72,8 +84,8 @@ class GraphObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env, scale: bool = True) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, scale=scale)
         gym.ObservationWrapper.__init__(self, env)
-        self._scale = scale
+        self.func = functools.partial(_as_graph, scale=scale)  # Gymnasium vectorises `func`
         self.observation_space = _GraphSpace(env.observation_space, scale)
 
     def observation(self, observation: Any) -> Data:
-        return _as_graph(observation, self._scale)
+        return self.func(observation)

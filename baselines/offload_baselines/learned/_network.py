@@ -4,6 +4,8 @@ import torch
 from torch import Tensor, nn
 from torch_geometric.nn import MessagePassing
 
+from offload_baselines.learned.features import Sites
+
 
 class ShareConv(MessagePassing):
     """One hop. A vertex sums its neighbours' messages, half of them scaled by their weight over its own.
@@ -46,6 +48,21 @@ class GraphNetwork(nn.Module):
         # No bias: under no control does a shift of all outputs mean anything.
         self.read_out = nn.Linear(features + width, 1, bias=False)
         nn.init.zeros_(self.read_out.weight)
+
+    @classmethod
+    def critic(cls) -> "GraphNetwork":
+        """A value per node, for `node_sites`."""
+        return cls(9, 16, 2)
+
+    @classmethod
+    def for_mwis(cls) -> "GraphNetwork":
+        """The log of each vertex's factor, for `weighted_sites`."""
+        return cls(1, 32, 6, LogShareConv)
+
+    def at(self, sites: Sites) -> Tensor:
+        """Its output for each row of the sites' features."""
+        device = self.embed.weight.device
+        return self(*(torch.as_tensor(part, device=device) for part in sites[:3]))
 
     def forward(self, features: Tensor, edges: Tensor, weights: Tensor) -> Tensor:
         """`edges` (2, M) lists both directions, and `weights` are positive."""

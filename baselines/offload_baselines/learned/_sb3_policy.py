@@ -11,9 +11,10 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
 
-from offload_baselines.learned._actors import IMPOSSIBLE, Actor, action_shape, make_critic, run_network
-from offload_baselines.learned._features import Batch, node_sites
-from offload_env._errors import InputError
+from offload_baselines.learned._actors import IMPOSSIBLE, Actor, action_shape
+from offload_baselines.learned._network import GraphNetwork
+from offload_baselines.learned.features import Batch, node_sites
+from offload_env import InputError
 
 _VALUE_UNIT = 100.0  # about 1 / (1 - gamma) steps of a reward near -1
 
@@ -51,7 +52,7 @@ class _Graphs:
             raise InputError("a graph policy needs the Dict observation, under schedule, bias or offload")
         if self.observation_space["links"].dtype != np.int32:
             raise InputError("a graph policy scales observations itself; do not use ScaleObservation with it")
-        self.actor, self.critic = Actor(control), make_critic()
+        self.actor, self.critic = Actor(control), GraphNetwork.critic()
         if control != "offload":
             start = getattr(self, "log_std_init", None)
             self.log_std = nn.Parameter(
@@ -75,7 +76,7 @@ class _Graphs:
     def _outputs(self, obs: Any) -> tuple[Tensor, Tensor]:
         """Flat per environment: means or logits, and which places have a decision that matters."""
         batch = self._batch(obs)
-        sites, shape = self.actor.design.sites(batch), action_shape(self.actor.control, batch)
+        sites, shape = self.actor.sites(batch), action_shape(self.actor.control, batch)
         outputs, places = self.actor(sites), torch.as_tensor(sites.places, device=self.device)
         matters = outputs.new_zeros(int(np.prod(shape)))
         matters[places] = 1
@@ -93,7 +94,7 @@ class _Graphs:
 
     def predict_values(self, obs: Any) -> Tensor:
         batch = self._batch(obs)
-        per_node = run_network(self.critic, node_sites(batch)).reshape(batch["busy"].shape)
+        per_node = self.critic.at(node_sites(batch)).reshape(batch["busy"].shape)
         return _VALUE_UNIT * per_node.mean(dim=1, keepdim=True)
 
 

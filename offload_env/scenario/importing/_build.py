@@ -9,11 +9,11 @@ import numpy as np
 
 from offload_env._errors import InputError, amount, one_of, whole
 from offload_env.scenario import _interference
-from offload_env.scenario._generators import LINK_RATES, LINK_STD
+from offload_env.scenario._data import ScenarioData
+from offload_env.scenario._from_document import from_document
+from offload_env.scenario._generators import LINK_RATES, LINK_STD, USUAL_HORIZON
 from offload_env.scenario._limits import MAX_HORIZON
 from offload_env.scenario._parts import ROLES
-from offload_env.scenario._presets import PRESET_HORIZON
-from offload_env.scenario._scenario import Scenario
 from offload_env.scenario._schema import FORMAT_VERSION
 from offload_env.scenario._seeds import stream
 from offload_env.scenario.importing import _clean, _geometry, _rates, _roles, _traces
@@ -57,7 +57,7 @@ class Options:
                 raise InputError("choose interference by hops or by distance, not both")
 
 
-def build_scenario(topology: Topology, options: Options, report: ImportReport) -> Scenario:
+def build_scenario(topology: Topology, options: Options, report: ImportReport) -> ScenarioData:
     report.read.insert(
         0, f"{topology.format} with {len(topology.nodes):,} node and {len(topology.links):,} link entries"
     )
@@ -94,7 +94,7 @@ def build_scenario(topology: Topology, options: Options, report: ImportReport) -
     document["tasks"] = [
         {"source": name, "type": kind, "trace": jobs[:horizon]} for (name, kind), jobs in arrivals.items()
     ]
-    scenario = Scenario.from_dict(document)
+    scenario = from_document(document)
     conflicts = _conflicts(graph, positions, options, report)
     scenario = replace(scenario, _network=replace(scenario._network, interference=conflicts))
     if arrivals:
@@ -131,7 +131,7 @@ def _horizon(
         if traces:
             lengths[name] = len(next(iter(traces.values())))
             report.read.append(f"{len(traces):,} {name} trace(s) of {lengths[name]:,} slots")
-    horizon = asked or max(lengths.values(), default=PRESET_HORIZON)
+    horizon = asked or max(lengths.values(), default=USUAL_HORIZON)
     for name, length in lengths.items():
         if length < horizon:
             raise InputError(

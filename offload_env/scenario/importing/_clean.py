@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from offload_env._errors import InputError
+from offload_env._graphs import adjacency
 from offload_env.scenario._limits import MAX_NODES, check_count
-from offload_env.scenario._parts import adjacency
 from offload_env.scenario.importing._topology import Attributes, ImportReport, Node, Topology, warn
 
 _DOWN = frozenset(["down", "offline", "dead", "inactive", "disabled"])

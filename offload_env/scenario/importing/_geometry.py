@@ -8,10 +8,10 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from offload_env._errors import InputError, shown
+from offload_env._graphs import adjacency
 from offload_env.scenario._generators import spanning_tree
 from offload_env.scenario._interference import pairs_within
 from offload_env.scenario._limits import MAX_LINKS
-from offload_env.scenario._parts import adjacency
 from offload_env.scenario._text import as_number
 from offload_env.scenario.importing import _topology as keys
 from offload_env.scenario.importing._clean import Graph

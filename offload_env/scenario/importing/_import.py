@@ -1,13 +1,14 @@
-"""import_topology(): tells a file's format by its content, and makes a scenario of it."""
+"""Tells a file's format by its content, and makes a scenario of it."""
 
 import os
 import re
 from typing import Any
 
 from offload_env._errors import InputError
+from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._files import parse_document
+from offload_env.scenario._from_document import from_document
 from offload_env.scenario._limits import MAX_LINKS, MAX_NODES, check_count
-from offload_env.scenario._scenario import Scenario
 from offload_env.scenario._text import naming, read_text
 from offload_env.scenario.importing._build import Options, build_scenario
 from offload_env.scenario.importing._gml import read_gml
@@ -21,13 +22,7 @@ _JSON = re.compile(r'\s*(\{|\[\s*[\[{"\d\]])')
 _YAML = re.compile(r"^(nodes|version|links|edges)[ \t]*:", re.MULTILINE | re.IGNORECASE)
 
 
-def import_topology(path: str | os.PathLike[str], **options: Any) -> tuple[Scenario, ImportReport]:
-    """Reads GraphML, GML, NetJSON, node-link JSON, a link list or a table of positions.
-
-    Options: `servers`, `role_attribute`, `rate_attribute`, `rate_kind`, `radio_range`, `interference_hops`,
-    `interference_distance`, `arrivals`, `link_rates`, `horizon`, `seed` and `encoding`, as the flags of
-    `edge-offload import`. Print the report: it says what was read, assumed and left out.
-    """
+def read_topology(path: str | os.PathLike[str], options: dict[str, Any]) -> tuple[ScenarioData, ImportReport]:
     chosen, report = Options.parse(options), ImportReport()
     with naming(path):
         found = _read(read_text(path, chosen.encoding), report)
@@ -38,7 +33,7 @@ def import_topology(path: str | os.PathLike[str], **options: Any) -> tuple[Scena
         return found, ImportReport(read=["a scenario file, taken as it is"])
 
 
-def _read(text: str, report: ImportReport) -> Topology | Scenario:
+def _read(text: str, report: ImportReport) -> Topology | ScenarioData:
     head = text[:100_000]
     if head.lstrip().startswith("<"):
         _count_ahead(text, r"<node[\s>]", r"<edge[\s>]")
@@ -50,7 +45,7 @@ def _read(text: str, report: ImportReport) -> Topology | Scenario:
         document = parse_document(text)
         keys = set(map(plain_key, document)) if isinstance(document, dict) else set()
         if {"version", "horizon"} <= keys or {"version", "tasks"} <= keys:
-            return Scenario.from_dict(document)
+            return from_document(document)
         if isinstance(document, list) and document and isinstance(document[0], dict):  # pandas' records
             document = {"links" if "target" in map(plain_key, document[0]) else "nodes": document}
         return read_node_link(document)

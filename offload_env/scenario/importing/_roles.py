@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from offload_env._errors import InputError, suggestion
-from offload_env.scenario._generators import base_rates, geometric_roles, two_type_rates
-from offload_env.scenario._parts import CLIENT, RELAY, ROLES, SERVER, adjacency
+from offload_env._graphs import adjacency
+from offload_env.scenario._generators import base_rates, geometric_roles, typed_rates
+from offload_env.scenario._parts import CLIENT, RELAY, ROLES, SERVER
 from offload_env.scenario._text import as_name, as_number
 from offload_env.scenario.importing._clean import Graph
 from offload_env.scenario.importing._topology import ID_KEYS, ImportReport, Node, at, keys_in, named_key, warn
@@ -120,7 +121,7 @@ def service_rates(
     for index, (_, attributes, place) in enumerate(nodes):
         if "servicerate" in attributes and roles[index] != RELAY:
             base[index], drawn[index] = at(place, "service_rate", as_number, attributes["servicerate"]), False
-    rates = two_type_rates(roles, base).round(6).tolist()
+    rates = typed_rates(roles, base).round(6).tolist()
     for index, (_, attributes, place) in enumerate(nodes):
         if "servicerates" in attributes:
             rates[index], drawn[index] = (

@@ -3,15 +3,16 @@
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from offload_env._graphs import adjacency
+from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._limits import MIN_RATE
-from offload_env.scenario._parts import NEVER, Tasks, adjacency
-from offload_env.scenario._scenario import Scenario
+from offload_env.scenario._parts import NEVER, Tasks
 
 _PAPER_LOAD = 4
 UTILISATION = 0.5
 
 
-def default_tasks(scenario: Scenario, rng: np.random.RandomState) -> Tasks:
+def default_tasks(scenario: ScenarioData, rng: np.random.RandomState) -> Tasks:
     """A steady task per client and type. On shortest paths, nothing is busy more than half the time."""
     network = scenario._network
     nodes, links = len(network.ids), network.links

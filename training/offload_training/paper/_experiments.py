@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from offload_baselines.evaluation._episodes import Row
-from offload_baselines.evaluation._evaluate import Sweep, as_table
-from offload_baselines.evaluation._measures import METRICS
-from offload_env.scenario._source import Source
+from offload_baselines import Sweep
+from offload_env import Source
 
+METRICS = ("makespan", "hops", "delivery_ratio")
 SCHEMES = {
     "joint_spbp": "joint_SP-BP",
     "spbp_spbp": "SPBP_SP-BP",
@@ -47,17 +46,17 @@ def run_experiments(
         sweep = Sweep(
             policies, Source(scenario, server_speed=server_speed), loads, networks, instances, per_task=True
         )
-        rows = sweep.run(workers=workers, ray=ray, out=out / setting, progress=True)
-        episodes.append(as_table(rows).assign(setting=setting))
-        curves.append(pool_tasks(rows).assign(setting=setting))
+        table = sweep.run(workers=workers, ray=ray, out=out / setting, progress=True)
+        episodes.append(table.drop(columns="tasks").assign(setting=setting))
+        curves.append(pool_tasks(table).assign(setting=setting))
     return pd.concat(episodes, ignore_index=True), pd.concat(curves)[[*CURVE_KEYS, "value", "lower", "upper"]]
 
 
-def pool_tasks(rows: list[Row]) -> pd.DataFrame:
+def pool_tasks(table: pd.DataFrame) -> pd.DataFrame:
     """Median and quartiles over the tasks of all feasible instances. A task without jobs has no value."""
     tasks = pd.concat(
         pd.DataFrame(row["tasks"] | {"scheme": SCHEMES[row["policy"]], "load": row["load"]})
-        for row in rows
+        for row in table.to_dict("records")
         if row["status"] == "ok"
     ).rename(columns={"type": "task"})
     groups = tasks.groupby(["scheme", "task", "load"], sort=False)

@@ -4,7 +4,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from offload_baselines.evaluation._plots import LABELS, add_legend, line_style, log_scale
+from offload_baselines.plots import LABELS
+from offload_env.internal import add_legend, line_style, log_scale
 from offload_training.paper._experiments import SCHEMES
 
 _ROWS = [

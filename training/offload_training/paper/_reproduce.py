@@ -2,12 +2,9 @@
 
 from pathlib import Path
 
-from offload_baselines.evaluation._measures import METRICS
-from offload_baselines.evaluation._plots import save_figure
-from offload_baselines.evaluation._tables import write_csv
-from offload_env._atomic import write_text
+from offload_env.internal import save_figure, write_csv, write_text
 from offload_training.paper._claims import check_claims
-from offload_training.paper._experiments import CURVE_KEYS, published_curves, run_experiments
+from offload_training.paper._experiments import CURVE_KEYS, METRICS, published_curves, run_experiments
 from offload_training.paper._figures import draw_curves
 
 

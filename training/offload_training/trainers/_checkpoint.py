@@ -2,12 +2,11 @@
 
 import dataclasses
 import json
-from pathlib import Path
 
 from torch import Tensor
 
-from offload_baselines.learned._agents import fill, read_tensors, write_tensors
-from offload_env._errors import InputError
+from offload_baselines.learned import AgentFolder
+from offload_env import InputError
 from offload_training.trainers._trainer import Trainer
 
 CHECKPOINT = "checkpoint.safetensors"
@@ -21,19 +20,19 @@ class Progress:
     curve: list[list[float]] = dataclasses.field(default_factory=list)  # steps and validation ratio
 
 
-def save(folder: Path, trainer: Trainer, best: dict[str, Tensor], progress: Progress) -> None:
+def save(folder: AgentFolder, trainer: Trainer, best: dict[str, Tensor], progress: Progress) -> None:
     tensors = {f"modules/{name}": tensor for name, tensor in trainer.modules.state_dict().items()}
     tensors |= {f"best/{name}": tensor for name, tensor in best.items()}
     for index, moments in trainer.optimizer.state_dict()["state"].items():
         tensors |= {f"optimizer/{index}/{name}": tensor for name, tensor in moments.items()}
     metadata = {"format": _FORMAT, "version": _VERSION, "progress": json.dumps(dataclasses.asdict(progress))}
-    write_tensors(folder / CHECKPOINT, tensors, metadata)
+    folder.write_tensors(CHECKPOINT, tensors, metadata)
 
 
-def restore(folder: Path, trainer: Trainer) -> tuple[dict[str, Tensor], Progress]:
+def restore(folder: AgentFolder, trainer: Trainer) -> tuple[dict[str, Tensor], Progress]:
     """Puts the trainer back where it was, and returns the best weights so far and the progress."""
-    path = folder / CHECKPOINT
-    tensors, metadata = read_tensors(path)
+    path = folder.path / CHECKPOINT
+    tensors, metadata = folder.read_tensors(CHECKPOINT)
     if (metadata.get("format"), metadata.get("version")) != (_FORMAT, _VERSION):
         raise InputError(
             f"{path} has format {metadata.get('format')}, version {metadata.get('version')}; "
@@ -45,7 +44,7 @@ def restore(folder: Path, trainer: Trainer) -> tuple[dict[str, Tensor], Progress
             name.removeprefix(prefix): tensor for name, tensor in tensors.items() if name.startswith(prefix)
         }
 
-    fill(trainer.modules, under("modules/"), path)
+    folder.fill(trainer.modules, under("modules/"))
     indices = {name.partition("/")[0] for name in under("optimizer/")}
     state = {int(index): under(f"optimizer/{index}/") for index in indices}
     trainer.optimizer.load_state_dict(trainer.optimizer.state_dict() | {"state": state})

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch.nn.utils import parameters_to_vector
 
-from offload_baselines.learned._actors import Actor
+from offload_baselines.learned import Actor
 from offload_training._settings import TrainSettings
 from offload_training.trainers._arena import Arena
 from offload_training.trainers._population import population_outputs
@@ -22,7 +22,7 @@ class Evolution:
         self._arena = Arena(settings, group=2)
         self.agent = self.modules = Actor("schedule").to(device)
         self.optimizer = torch.optim.Adam(self.agent.parameters())
-        self.round_steps = self._arena.round_steps
+        self.round_steps, self.problem = self._arena.round_steps, self._arena.problem
 
     def validate(self) -> float:
         return self._arena.validate(self.agent.act)

@@ -1,9 +1,9 @@
 """The loop around every trainer: rounds, validation, logs, the best weights, and resuming."""
 
 import copy
-import dataclasses
 import math
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,23 +13,10 @@ import torch
 from threadpoolctl import threadpool_limits
 from torch.utils.tensorboard import SummaryWriter
 
-from offload_baselines._builtin import LEARNED
-from offload_baselines._progress import progress_bar
-from offload_baselines.evaluation._episodes import one_torch_thread
-from offload_baselines.evaluation._store import exclusive, require_same, versions
-from offload_baselines.learned._agents import (
-    CARD,
-    MWIS,
-    SHIPPED,
-    WEIGHTS,
-    fill,
-    read_card,
-    read_tensors,
-    write_card,
-    write_tensors,
-)
-from offload_env._errors import InputError
-from offload_env.scenario._seeds import stream_key
+from offload_baselines.learned import AgentFolder
+from offload_env import InputError
+from offload_env.generators import PRESETS
+from offload_env.internal import exclusive, one_torch_thread, progress_bar, require_same, stream_key, versions
 from offload_training._settings import TrainSettings
 from offload_training.trainers import _checkpoint
 from offload_training.trainers._evolution import Evolution
@@ -45,15 +32,46 @@ _TRAINERS: dict[str, Callable[[TrainSettings, torch.device], Trainer]] = {
 _VALIDATIONS = 20
 
 
-def run(settings: TrainSettings, folder: Path, device: str, show_progress: bool | None) -> dict[str, Any]:
+def run(settings: TrainSettings, path: Path, device: str, show_progress: bool | None) -> dict[str, Any]:
+    folder = AgentFolder(path)
     with one_torch_thread(), threadpool_limits(1), torch.random.fork_rng(devices=[]):
         torch.manual_seed(stream_key("weights", settings.seed))
         trainer = _TRAINERS[settings.algo](settings, _usable(device))
-        with exclusive(folder):
-            if (folder / CARD).exists():
-                require_same(folder, read_card(folder).get("settings", {}), dataclasses.asdict(settings))
+        with exclusive(path):
+            if folder.exists():
+                _require_same_run(settings, trainer, folder)
             _train(settings, trainer, folder, show_progress)
-    return read_card(folder)
+    return folder.card()
+
+
+def _require_same_run(settings: TrainSettings, trainer: Trainer, folder: AgentFolder) -> None:
+    card = folder.card()
+    require_same(folder.path, card.get("settings", {}), settings.as_record())
+    if "model" in card:
+        folder.actor(settings.model)  # refuses another network or other features
+    if "problem" in card:
+        changed = [
+            key
+            for key in card["problem"] | trainer.problem
+            if card["problem"].get(key) != trainer.problem.get(key)
+        ]
+    elif not trainer.problem or all(each in (None, *PRESETS) for each in (settings.scenario, settings.mix)):
+        changed = []
+    elif card.get("best_step"):  # version 1 has no digests, but its best weights must validate as they did
+        untrained = copy.deepcopy(trainer.agent.state_dict())
+        folder.fill(trainer.agent)
+        changed = ["scenario"] * (abs(trainer.validate() - card["best_ratio"]) > 1e-4)
+        trainer.agent.load_state_dict(untrained)
+    else:
+        warnings.warn(
+            f"{folder.path} does not show whether its scenario has changed; assuming not", stacklevel=2
+        )
+        changed = []
+    if changed:
+        raise InputError(
+            f"{folder.path} holds a run with other settings (its {changed[0]} has changed since); "
+            "undo the change to resume it, or choose another folder"
+        )
 
 
 def _usable(name: str) -> torch.device:
@@ -65,27 +83,34 @@ def _usable(name: str) -> torch.device:
     return device
 
 
-def _train(settings: TrainSettings, trainer: Trainer, folder: Path, show_progress: bool | None) -> None:
+def _starting_point(
+    settings: TrainSettings, trainer: Trainer, folder: AgentFolder
+) -> tuple[dict[str, Any], _checkpoint.Progress]:
+    if (folder.path / _checkpoint.CHECKPOINT).exists():
+        return _checkpoint.restore(folder, trainer)
+    if folder.exists() and folder.card().get("steps"):
+        raise InputError(
+            f"{folder.path} holds an agent but no checkpoint to resume from; choose another folder"
+        )
+    if settings.start_from:
+        origin = AgentFolder(settings.start_from)
+        origin.card()
+        origin.fill(trainer.agent)
+    # Untrained, a built-in agent is the reference itself.
+    ratio = round(trainer.validate(), 5) if settings.start_from or settings.model else 1.0
+    return copy.deepcopy(trainer.agent.state_dict()), _checkpoint.Progress(curve=[[0, ratio]])
+
+
+def _train(
+    settings: TrainSettings, trainer: Trainer, folder: AgentFolder, show_progress: bool | None
+) -> None:
     assert settings.steps is not None and settings.learning_rate
     rounds = math.ceil(settings.steps / trainer.round_steps)
-    if (folder / _checkpoint.CHECKPOINT).exists():
-        best, progress = _checkpoint.restore(folder, trainer)
-    elif (folder / CARD).exists() and read_card(folder).get("steps"):
-        raise InputError(f"{folder} holds an agent but no checkpoint to resume from; choose another folder")
-    elif settings.start_from:
-        origin = (
-            SHIPPED / settings.start_from if settings.start_from in LEARNED else Path(settings.start_from)
-        )
-        read_card(origin)
-        fill(trainer.agent, read_tensors(origin / WEIGHTS)[0], origin / WEIGHTS)
-        best = copy.deepcopy(trainer.agent.state_dict())
-        progress = _checkpoint.Progress(curve=[[0, round(trainer.validate(), 5)]])
-    else:  # untrained, the agent is the reference itself
-        best, progress = copy.deepcopy(trainer.agent.state_dict()), _checkpoint.Progress(curve=[[0, 1.0]])
-    _publish(settings, folder, best, progress, trainer.round_steps)
+    best, progress = _starting_point(settings, trainer, folder)
+    _publish(settings, folder, best, progress, trainer)
 
     done, total = progress.rounds * trainer.round_steps, rounds * trainer.round_steps
-    log = SummaryWriter(str(folder / "tensorboard"), purge_step=done + 1)
+    log = SummaryWriter(str(folder.path / "tensorboard"), purge_step=done + 1)
     with log, progress_bar("steps", total, done, shown=show_progress) as advance:
         while progress.rounds < rounds:
             started = time.monotonic()
@@ -105,7 +130,7 @@ def _train(settings: TrainSettings, trainer: Trainer, folder: Path, show_progres
                 note = f"validation {ratio:.3f}, best {min(each for _, each in progress.curve):.3f}"
             progress.seconds += time.monotonic() - started
             _checkpoint.save(folder, trainer, best, progress)
-            _publish(settings, folder, best, progress, trainer.round_steps)
+            _publish(settings, folder, best, progress, trainer)
             for name, value in figures.items():
                 log.add_scalar(name, value, steps)
             log.flush()
@@ -114,22 +139,25 @@ def _train(settings: TrainSettings, trainer: Trainer, folder: Path, show_progres
 
 def _publish(
     settings: TrainSettings,
-    folder: Path,
+    folder: AgentFolder,
     best: dict[str, Any],
     progress: _checkpoint.Progress,
-    round_steps: int,
+    trainer: Trainer,
 ) -> None:
     """Writes the files that `compare` reads."""
     best_step, best_ratio = min(progress.curve, key=lambda point: point[1])
-    write_tensors(folder / WEIGHTS, best)
     details = {
         "command": settings.command(),
-        "settings": dataclasses.asdict(settings),
-        "steps": progress.rounds * round_steps,
+        "settings": settings.as_record(),
+        "problem": trainer.problem,
+        "steps": progress.rounds * trainer.round_steps,
         "seconds": round(progress.seconds),
         "best_step": best_step,
         "best_ratio": best_ratio,
         "curve": progress.curve,
         "versions": {name: version for name, version in versions().items() if name != "platform"},
     }
-    write_card(folder, MWIS if settings.algo == "gcn-mwis" else settings.control, details)
+    latest = copy.deepcopy(trainer.agent.state_dict())
+    trainer.agent.load_state_dict(best)
+    folder.save(trainer.agent, details)
+    trainer.agent.load_state_dict(latest)

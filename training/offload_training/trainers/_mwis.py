@@ -8,10 +8,10 @@ import torch
 from scipy import sparse
 from torch import Tensor
 
-from offload_baselines.learned._actors import make_mwis_network, run_network, weighted_sites
-from offload_env.engine._lgs import LocalGreedy
-from offload_env.scenario._interference import pairs_within
-from offload_env.scenario._parts import adjacency
+from offload_baselines.learned import GraphNetwork
+from offload_baselines.learned.features import weighted_sites
+from offload_env.internal import adjacency, pairs_within
+from offload_env.model import LocalGreedy
 from offload_training._settings import TrainSettings
 
 _UPDATES_PER_ROUND = 100
@@ -41,7 +41,8 @@ class MwisGradient:
     def __init__(self, settings: TrainSettings, device: torch.device) -> None:
         assert settings.envs
         self._graphs = settings.envs
-        self.agent = self.modules = make_mwis_network().to(device)
+        self.problem: dict[str, list[str]] = {}
+        self.agent = self.modules = GraphNetwork.for_mwis().to(device)
         self.optimizer = torch.optim.Adam(self.agent.parameters(), foreach=True)
         self.round_steps = _UPDATES_PER_ROUND * self._graphs
         self._validation = random_graphs(np.random.default_rng(1000), _VALIDATION_GRAPHS)
@@ -50,7 +51,7 @@ class MwisGradient:
     def validate(self) -> float:
         """The weight that plain LGS finds, over the weight found with the factors."""
         edges, weights = self._validation
-        factors = run_network(self.agent, weighted_sites(edges, weights)).double().exp().cpu().numpy()
+        factors = self.agent.at(weighted_sites(edges, weights)).double().exp().cpu().numpy()
         scheduler = LocalGreedy(edges, len(weights))
         return float(
             weights[scheduler.pick(weights)].sum() / weights[scheduler.pick(weights * factors)].sum()
@@ -60,7 +61,7 @@ class MwisGradient:
         done = number / rounds
         for _ in range(_UPDATES_PER_ROUND):
             edges, weights = random_graphs(rng, self._graphs)
-            log_factors = run_network(self.agent, weighted_sites(edges, weights))
+            log_factors = self.agent.at(weighted_sites(edges, weights))
             if done < _WARM_START:
                 loss = _free_energy(edges, weights, log_factors, temperature=0.2 - 0.1 * done / _WARM_START)
             else:

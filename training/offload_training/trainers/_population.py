@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from offload_baselines.learned._actors import DESIGNS
-from offload_baselines.learned._features import Sites
-from offload_env.engine._compile import compiled, entry
+from offload_baselines.learned.features import Sites
+from offload_env.internal import compiled, entry
 
-_FEATURES, _WIDTH, _LAYERS = DESIGNS["schedule"][1:4]
+_FEATURES, _WIDTH, _LAYERS = 17, 16, 2  # of the `schedule` actor; constants, so that the loops unroll
 _HALF = _WIDTH // 2
 
 

@@ -13,11 +13,12 @@ from gymnasium.vector import VectorEnv
 from scipy import sparse
 from torch import Tensor, distributions, nn
 
-from offload_baselines.learned._actors import Actor, action_shape, make_critic, run_network
-from offload_baselines.learned._features import Batch, Sites, jobs_waiting, node_sites, real_links
-from offload_env.scenario._parts import adjacency, incidence
+from offload_baselines.learned import Actor, GraphNetwork, Model
+from offload_baselines.learned.features import Sites, node_sites
+from offload_env import InputError
+from offload_env.internal import adjacency, describe_failure, incidence
 from offload_training._settings import TWINS, TrainSettings
-from offload_training.trainers._arena import Arena
+from offload_training.trainers._arena import Arena, Batch, own_rewards
 
 _SEGMENT = 100  # slots between updates
 # The discount and GAE's lambda. A scheduler with a shorter view learns to exploit the critic's errors.
@@ -35,18 +36,26 @@ class _Slot(NamedTuple):
     decisions: Tensor
     log_probabilities: Tensor
     nodes: Sites
-    waiting: np.ndarray  # (B, N)
+    guess: np.ndarray  # (B, N): what the critic corrects
+    spread: np.ndarray  # (B, N): the unit of its correction
     values: np.ndarray  # (B, N)
-    jobs: np.ndarray  # (B, N): the node rewards, in jobs
+    costs: np.ndarray  # (B, N): minus the node rewards, in jobs
 
 
 class PPO:
     def __init__(self, settings: TrainSettings, device: torch.device) -> None:
-        self._arena, self._device = Arena(settings, TWINS), device
-        self.agent, self._critic = Actor(settings.control), make_critic()
+        self._model, self._device = Model.of(settings.model), device
+        self._arena = Arena(settings, TWINS, self._model)
+        try:
+            self.agent = Actor(settings.control, self._model, sample=self._arena.sample)
+        except Exception as error:
+            raise InputError(
+                f"the model failed on its first observations: {describe_failure(error)}"
+            ) from error
+        self._critic = GraphNetwork.critic()
         self.modules = nn.ModuleDict({"agent": self.agent, "critic": self._critic}).to(device)
         self.optimizer = torch.optim.Adam(self.modules.parameters(), foreach=True)
-        self.round_steps = self._arena.round_steps
+        self.round_steps, self.problem = self._arena.round_steps, self._arena.problem
 
     def validate(self) -> float:
         return self._arena.validate(self.agent.act)
@@ -71,28 +80,35 @@ class PPO:
 
     @torch.no_grad()
     def _play(self, envs: VectorEnv, obs: Batch) -> tuple[_Slot, Batch]:
-        sites, nodes, waiting = self.agent.design.sites(obs), node_sites(obs), jobs_waiting(obs)
+        sites, nodes = self.agent.sites(obs), node_sites(obs)
         distribution = self._distribution(sites)
         decisions = distribution.sample()
         actions = self.agent.actions(obs, sites, decisions.cpu().numpy())
         next_obs, rewards, _, _, info = envs.step(actions)
-        jobs = info["node_rewards"] * (info["jobs_in_system"] / np.minimum(rewards, -1e-300))[:, None]
-        # The value is the discounted mean of the jobs to come. The critic corrects a guess of no change.
-        values = waiting + np.sqrt(1 + waiting) * run_network(self._critic, nodes).cpu().numpy().reshape(
-            jobs.shape
-        )
-        return _Slot(
-            sites, decisions, distribution.log_prob(decisions), nodes, waiting, values, jobs
-        ), next_obs
+        waiting = nodes.weights.reshape(obs["busy"].shape) - 1
+        # The value is the discounted mean of the costs to come. Jobs are first guessed not to change.
+        if self._model.reward:
+            costs = -own_rewards(self._model, next_obs, info) * self._arena.jobs_per_reward
+            guess = np.zeros_like(waiting)
+        else:
+            costs = info["node_rewards"] * (info["jobs_in_system"] / np.minimum(rewards, -1e-300))[:, None]
+            guess = waiting
+        spread = np.sqrt(1 + waiting)
+        values = guess + spread * self._critic.at(nodes).cpu().numpy().reshape(costs.shape)
+        chances = distribution.log_prob(decisions)
+        return _Slot(sites, decisions, chances, nodes, guess, spread, values, costs), next_obs
 
     def _update(
         self, slots: list[_Slot], surroundings: sparse.csr_array, rng: np.random.Generator
     ) -> list[float]:
-        # An action first shows in the next slot's cost, so the last slot only closes the sums.
+        # An action first shows in the next slot's jobs, but may show in an own reward at once.
+        lag = 0 if self._model.reward else 1
         count, (discount, gae_lambda) = len(slots) - 1, _VIEWS[self.agent.control]
-        excess = np.zeros((count + 1, *slots[0].jobs.shape))
+        excess = np.zeros((count + 1, *slots[0].costs.shape))
         for t in reversed(range(count)):
-            surprise = (1 - discount) * slots[t + 1].jobs + discount * slots[t + 1].values - slots[t].values
+            surprise = (
+                (1 - discount) * slots[t + lag].costs + discount * slots[t + 1].values - slots[t].values
+            )
             excess[t] = surprise + discount * gae_lambda * excess[t + 1]
         # Twins meet the same arrivals, so their mean is luck and not merit.
         by_group = excess.reshape(count + 1, -1, TWINS, excess.shape[2])
@@ -110,8 +126,8 @@ class PPO:
             gain = torch.min(ratio * advantage, ratio.clamp(1 - _CLIP, 1 + _CLIP) * advantage)
             if slot.sites.options is not None:
                 gain = gain + _ENTROPY_BONUS * distribution.entropy()
-            target = self._tensor((slot.values + excess[t] - slot.waiting) / np.sqrt(1 + slot.waiting))
-            value_loss = nn.functional.smooth_l1_loss(run_network(self._critic, slot.nodes), target.ravel())
+            target = self._tensor((slot.values + excess[t] - slot.guess) / slot.spread)
+            value_loss = nn.functional.smooth_l1_loss(self._critic.at(slot.nodes), target.ravel())
             (value_loss - gain.sum() / max(len(gain), 1)).backward()
             losses.append(value_loss.item())
             if step % _SLOTS_PER_MINIBATCH == 0 or step == count:
@@ -128,12 +144,10 @@ class PPO:
 def credit_matrix(control: str, obs: Batch) -> sparse.csr_array:
     """(flat action places, flat nodes): the nodes next to a link's ends, or within two hops of a node."""
     nodes, types = obs["busy"].size, obs["queue"].shape[2]
-    links, ends = real_links(obs)
+    ends = (obs["links"] + obs["busy"].shape[1] * np.arange(len(obs["links"]))[:, None, None]).reshape(-1, 2)
     near = adjacency(ends, nodes) + sparse.eye_array(nodes, dtype=bool, format="csr")
     if control == "schedule":
-        all_ends = np.zeros((math.prod(action_shape(control, obs)), 2), np.int64)
-        all_ends[links] = ends
-        return (incidence(all_ends, nodes) @ near).astype(float)
+        return (incidence(ends, nodes) @ near).astype(float)
     hosts = np.arange(nodes).reshape(obs["busy"].shape)
     if control == "offload":
         hosts = np.take_along_axis(hosts, obs["clients"], axis=1)

@@ -9,6 +9,7 @@ from torch import nn
 
 class Trainer(Protocol):
     round_steps: int
+    problem: dict[str, list[str]]  # digests of what it learns from, which a resumed run must find unchanged
 
     @property
     def agent(self) -> nn.Module:

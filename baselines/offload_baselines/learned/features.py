@@ -8,6 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from offload_env.model import mean_link_weight, spbp_cost
+
+__all__ = ["Sites", "destination_sites", "link_sites", "node_sites", "queue_sites", "weighted_sites"]
+
 Batch = dict[str, np.ndarray]  # observations with a leading axis of environments
 
 NEARBY_SERVERS = 4  # the servers among which an `offload` agent chooses
@@ -22,6 +26,10 @@ class Sites(NamedTuple):
     places: np.ndarray  # each site's index in the flattened actions
     # Under `offload`, a site has O rows of features, and this gives each row's action, or -1.
     options: np.ndarray | None = None
+
+    def adding(self, *columns: np.ndarray) -> "Sites":
+        """With more features. Each column has a value per row of `features`."""
+        return self._replace(features=np.column_stack([self.features, *columns]).astype(np.float32))
 
 
 def _stack(*columns: np.ndarray) -> np.ndarray:
@@ -42,7 +50,7 @@ def _waiting_work(obs: Batch) -> np.ndarray:
     return _type_sum(_over(obs["queue"], obs["service_rate"])) + obs["busy"]
 
 
-def real_links(obs: Batch) -> tuple[np.ndarray, np.ndarray]:
+def _real_links(obs: Batch) -> tuple[np.ndarray, np.ndarray]:
     """The flat indices of the links that are no padding, and their ends (K, 2) as flat node indices."""
     links = np.flatnonzero(obs["mean_link_rate"])
     return links, _flat_ends(obs, links)
@@ -59,11 +67,7 @@ def both_ways(pairs: np.ndarray) -> np.ndarray:
 
 def _mean_link_weight(obs: Batch) -> np.ndarray:
     """(B,): h, up to rounding."""
-    links, service = obs["mean_link_rate"], obs["service_rate"].reshape(len(obs["busy"]), -1)
-    count = (links > 0).sum(axis=1)
-    mean = (2 * links.sum(axis=1) + service.sum(axis=1)) / (2 * count + (service > 0).sum(axis=1))
-    inverse = _over(np.ones_like(links), links).sum(axis=1) / np.maximum(count, 1)
-    return np.maximum(mean * np.maximum(links.max(axis=1), service.max(axis=1)) * inverse, 1e-3)
+    return np.maximum(mean_link_weight(obs["mean_link_rate"], obs["service_rate"]), 1e-3)
 
 
 def link_sites(obs: Batch) -> Sites:
@@ -126,7 +130,7 @@ def queue_sites(obs: Batch) -> Sites:
     """A site per node and type, joined to the same type at the node's neighbours."""
     queue, service = obs["queue"], obs["service_rate"]
     types, unit = queue.shape[2], _mean_link_weight(obs)[:, None, None]
-    links, ends = real_links(obs)
+    links, ends = _real_links(obs)
     choice = obs["offer_choice"].ravel()[links] - 1
     offering = np.flatnonzero(choice >= 0)
     senders = ends[offering, choice[offering] & 1] * types + (choice[offering] >> 1)
@@ -180,7 +184,7 @@ def destination_sites(obs: Batch) -> Sites:
     service, queue = obs["service_rate"][env, node, kind], obs["queue"][env, node, kind]
     valid = options(True, service[:, 1:2] > 0, able[row, nearby])
     distance = options(0, 0, distances[row, nearby])
-    cost = np.where(valid, distance + obs["bias"][env, node, kind] + queue, 1e30)[:, 1:]
+    cost = np.where(valid, spbp_cost(distance, obs["bias"][env, node, kind], queue), 1e30)[:, 1:]
     unit = _mean_link_weight(obs)[env]
     arrivals, held = obs["arrival_rate"][env, source, kind], _type_sum(transit)
     # The tasks that cannot be computed at home, counted at their nearest server.
@@ -221,15 +225,11 @@ def destination_sites(obs: Batch) -> Sites:
     )
 
 
-def jobs_waiting(obs: Batch) -> np.ndarray:
-    """(B, N)."""
-    return _type_sum(obs["queue"]) + (_type_sum(obs["transit"]) if "transit" in obs else 0)
-
-
 def node_sites(obs: Batch) -> Sites:
-    """The physical graph, for a critic."""
-    service, arrivals, jobs = obs["service_rate"], obs["arrival_rate"], jobs_waiting(obs)
-    links, ends = real_links(obs)
+    """The physical graph, for a critic. A node's weight is 1 plus the jobs that wait there."""
+    service, arrivals = obs["service_rate"], obs["arrival_rate"]
+    jobs = _type_sum(obs["queue"]) + (_type_sum(obs["transit"]) if "transit" in obs else 0)
+    links, ends = _real_links(obs)
     degree, rates = (
         np.bincount(ends.ravel(), each, jobs.size).reshape(jobs.shape)
         for each in (None, obs["mean_link_rate"].ravel()[links].repeat(2))
@@ -246,3 +246,10 @@ def node_sites(obs: Batch) -> Sites:
         np.log1p(_over(rates, degree)) - 3.2,
     )
     return Sites(features, both_ways(ends), 1 + jobs.ravel(), np.arange(jobs.size))
+
+
+def weighted_sites(edges: np.ndarray, weights: np.ndarray) -> Sites:
+    """A graph with nothing but positive weights, which the layers compare between neighbours."""
+    # The layers see ratios only; this scaling just keeps them inside float32.
+    relative = np.maximum(weights / weights.max(), 1e-20).astype(np.float32)
+    return Sites(np.ones((len(weights), 1), np.float32), both_ways(edges), relative, np.arange(len(weights)))

@@ -1,0 +1,227 @@
+"""The one way to play a policy. `evaluate`, `play` and `film` all go through a Match."""
+
+import collections
+import contextlib
+import functools
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
+
+from offload_baselines._builtin import Entrant, enter
+from offload_baselines._lp import plan_routes
+from offload_baselines._player import Setup
+from offload_baselines._policy import Policy, masks_of
+from offload_env import ActionError, EdgeOffloadVectorEnv, Episode, InputError, Rollout, Source
+from offload_env.internal import describe_failure, one_torch_thread, whole
+
+
+class PolicyError(InputError):
+    """A policy, family or metric failed in an episode. `table` holds every episode that finished."""
+
+    def __init__(self, message: str, table: Any = None) -> None:
+        super().__init__(message)
+        self.table = table
+
+
+class Match:
+    """One policy on one network. It keeps track of play, so that a failure can name its episode and slot."""
+
+    def __init__(self, entrant: Entrant, source: Source, network: int) -> None:
+        self._entrant, self._source, self._network = entrant, source, network
+        self._setting = source.arguments | {"load": source.load, "network_seed": network}
+        self._setting["allow_true_future"] = False
+        self.playing: tuple[int, ...] = ()
+        self.slot = 0
+        self.actions: dict[int, Any] = {}  # by instance, the sum of the actions so far
+
+    def episodes(self, instances: tuple[int, ...]) -> Iterator[Episode | None]:
+        """None stands for an episode on which the rule has no plan."""
+        policy, self.playing = self._entrant.policy, instances
+        if policy is None:
+            rollout = Rollout(self._source)
+            for instance in instances:
+                if feasible := self._start_rule(rollout, instance):
+                    rollout.run()
+                yield rollout.episode() if feasible else None
+        elif policy._batched and not policy._on_reset:
+            yield from self._side_by_side(policy, policy._setup(self._setting))
+        else:
+            for instance in instances:
+                yield self._results(collections.deque(self._alone(policy, instance), maxlen=1)[0])
+
+    def frames(self, instance: int, slots: list[int]) -> Iterator[np.ndarray]:
+        """A picture after each of so many slots."""
+        policy, name = self._entrant.policy, self._entrant.name
+        if policy is None:
+            rollout = Rollout(self._source)
+            if not self._start_rule(rollout, instance):
+                raise InputError("it is infeasible on this episode; lower the load")
+            for count in np.diff([0, *slots]):
+                rollout.run(count)
+                yield rollout.frame(name)
+            return
+        steps = self._alone(policy, instance)
+        env = next(steps)
+        for slot in slots:
+            while env.unwrapped.slot < slot and next(steps, None):
+                pass
+            yield env.unwrapped.frame(name)
+
+    @contextlib.contextmanager
+    def reporting(self) -> Iterator[None]:
+        """Turns any failure into a PolicyError that says where play was."""
+        try:
+            with one_torch_thread():
+                yield
+        except PolicyError:
+            raise
+        except (Exception, SystemExit) as error:
+            cause = str(error) if isinstance(error, InputError) else describe_failure(error)
+            slot = f", slot {self.slot}" if self._entrant.policy else ""
+            raise PolicyError(
+                f"policy {self._entrant.name!r} failed at {self.place()}{slot}: {cause}"
+            ) from error
+
+    def place(self) -> str:
+        instances = ", ".join(map(str, self.playing))
+        return f"load {self._source.load:g}, network {self._network}, instance {instances}"
+
+    def _start_rule(self, rollout: Rollout, instance: int) -> bool:
+        self.playing, name = (instance,), self._entrant.name
+        rule = plan_routes(self._source.scenario(self._network, instance)) if name == "joint_lp" else name
+        if rule is not None:
+            rollout.reset(rule, self._network, instance)
+        return rule is not None
+
+    def _alone(self, policy: Policy, instance: int) -> Iterator[Any]:
+        """Yields the environment after its reset, and after every step."""
+        self.playing, self.slot = (instance,), 0
+        env = policy._setup(self._setting).make(self._setting)
+        observation, over = self._reset(env, instance), False
+        act, self.actions[instance] = policy._begin(env), 0.0
+        yield env
+        while not over:
+            action = act(observation)
+            observation, _, terminated, truncated, _ = env.step(action)
+            self.actions[instance] = _added(self.actions[instance], action)
+            over = terminated or truncated
+            self.slot += 1
+            yield env
+
+    def _side_by_side(self, policy: Policy, setup: Setup) -> Iterator[Episode]:
+        instances, total = self.playing, 0.0
+        if setup.wrapper:
+            envs: Any = _Wrapped([setup.make(self._setting) for _ in instances])
+            observations = envs.gather(
+                [self._reset(*pair) for pair in zip(envs.envs, instances, strict=True)]
+            )
+        else:
+            arguments: dict[str, Any] = self._setting | setup.arguments
+            envs = EdgeOffloadVectorEnv(
+                len(instances), autoreset_mode=AutoresetMode.DISABLED, num_threads=1, **arguments
+            )
+            observations = envs.reset(seed=list(instances))[0]
+        act, over = policy._player.begin(envs.action_masks), False
+        while not over:
+            actions = act(observations)
+            try:
+                observations, _, _, ended, _ = envs.step(actions)
+            except ActionError as error:
+                self.playing = (instances[envs.stepping if setup.wrapper else error.place[0]],)
+                raise
+            total, over = _added(total, actions), ended.all()
+            self.slot += 1
+        for index, instance in enumerate(instances):
+            self.playing = (instance,)
+            self.actions[instance] = total[index] if np.ndim(total) else total  # type: ignore[index]
+            yield self._results(envs.envs[index]) if setup.wrapper else envs.episode(index)
+
+    def _reset(self, env: Any, instance: int) -> Any:
+        observation, base = env.reset(seed=instance)[0], env.unwrapped
+        if env is not base:
+            wanted = (self._network, instance), self._source.scenario(self._network, instance).digest()
+            if (base.seeds, base.scenario.digest()) != wanted:
+                raise InputError(
+                    f"one of its wrappers, in {env}, changes the episode's seeds or load; leave that one "
+                    "out, for a model with Policy(model, ignore=[ITS_CLASS])"
+                )
+        return observation
+
+    def _results(self, env: Any) -> Episode:
+        base = env.unwrapped
+        if base.slot < base.scenario.horizon or base.seeds != (self._network, *self.playing):
+            raise InputError("its wrapper ended the episode before the horizon")
+        return base.episode()
+
+
+def _added(total: Any, action: Any) -> Any:
+    try:
+        return total + np.asarray(action, float)
+    except (TypeError, ValueError):  # a wrapper may take any kind of action
+        return total
+
+
+class _Wrapped:
+    """Wrapped environments in step. One that ends early, as under frame skipping, waits for the others."""
+
+    def __init__(self, envs: list[Any]) -> None:
+        self.envs, self.stepping = envs, 0
+        self._ended = np.zeros(len(envs), bool)
+        self._split = functools.partial(iterate, batch_space(envs[0].action_space, len(envs)))
+
+    def gather(self, observations: list[Any]) -> Any:
+        self._latest, space = observations, self.envs[0].observation_space
+        empty: Any = create_empty_array(space, len(observations))
+        return concatenate(space, observations, empty)
+
+    def action_masks(self) -> np.ndarray:
+        return np.stack([masks_of(env) for env in self.envs])
+
+    def step(self, actions: Any) -> tuple[Any, None, None, np.ndarray, None]:
+        for index, (env, action) in enumerate(zip(self.envs, self._split(actions), strict=True)):
+            if not self._ended[index]:
+                self.stepping = index
+                self._latest[index], _, terminated, truncated, _ = env.step(action)
+                self._ended[index] = terminated or truncated
+        return self.gather(self._latest), None, None, self._ended, None
+
+
+def play(
+    policy: Any, scenario: Any = "paper", network: int = 0, instance: int = 0, **arguments: Any
+) -> Episode:
+    """One episode of any policy that `evaluate` takes.
+
+    `arguments` are the scenario's: `load`, `horizon`, `server_speed`, `nodes`, or a generator's own.
+    """
+    entrant = enter(policy)
+    match = Match(entrant, Source(scenario).varied(**arguments), whole("network", network))
+    instances = (whole("instance", instance),)
+    with match.reporting():
+        (episode,) = match.episodes(instances)
+    if episode is None:
+        raise InputError(f"{entrant.name} is infeasible at {match.place()}; lower the load")
+    return episode
+
+
+def film(
+    policy: Any,
+    scenario: Any = "paper",
+    network: int = 0,
+    instance: int = 0,
+    *,
+    slots: Iterable[int],
+    **arguments: Any,
+) -> Iterator[np.ndarray]:
+    """Pictures of the episode that `play` would give: one after each of so many `slots`, in rising order."""
+    match = Match(enter(policy), Source(scenario).varied(**arguments), whole("network", network))
+    frames = match.frames(whole("instance", instance), sorted(whole("each of slots", slot) for slot in slots))
+
+    def next_frame() -> Any:
+        with match.reporting():
+            return next(frames, None)
+
+    while (frame := next_frame()) is not None:
+        yield frame

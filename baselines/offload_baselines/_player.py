@@ -1,0 +1,39 @@
+"""What stands behind a Policy: a plain function here, or a Stable-Baselines3 model in `learned`."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from offload_env import EdgeOffloadEnv
+
+Wrap = Callable[[gym.Env], gym.Env]
+Act = Callable[[Any], Any]
+Masks = Callable[[], np.ndarray]  # a row per episode
+
+
+class Setup(NamedTuple):
+    """The environment that a policy plays in, apart from its scenario."""
+
+    arguments: dict[str, Any]
+    wrapper: Wrap | None = None
+
+    def make(self, setting: dict[str, Any]) -> gym.Env:
+        env = EdgeOffloadEnv(**setting | self.arguments)
+        return self.wrapper(env) if self.wrapper else env
+
+
+class Player:
+    has_memory = False
+
+    def __init__(self, act: Any, control: str = "schedule") -> None:
+        self._act, self.control = act, control
+
+    def setup(self, given: Setup, setting: dict[str, Any]) -> Setup:
+        """Completes what the user gave, for the scenario and network of `setting`."""
+        return given
+
+    def begin(self, masks: Masks | None) -> Act:
+        """The function for one run of episodes side by side. It starts with no memory."""
+        return self._act

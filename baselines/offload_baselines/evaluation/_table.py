@@ -1,0 +1,35 @@
+"""From rows to the table that users get."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from offload_baselines.evaluation._measures import MEASURES, PER_TYPE
+from offload_baselines.evaluation._units import Row
+
+
+def key_columns(settings: dict[str, Any]) -> dict[str, list[Any]]:
+    """The columns that tell episodes apart, each with its values in order."""
+    first = {"policy": settings["policies"], "load": settings["loads"]}
+    return first | settings["sweep"] | {"network": settings["networks"], "instance": settings["instances"]}
+
+
+def as_table(rows: Iterable[Row], settings: dict[str, Any]) -> pd.DataFrame:
+    keys = key_columns(settings)
+    ranks = {name: {value: rank for rank, value in enumerate(values)} for name, values in keys.items()}
+    ordered = sorted(rows, key=lambda row: [rank[row[name]] for name, rank in ranks.items()])
+    per_type = filter(PER_TYPE.fullmatch, dict.fromkeys(name for row in ordered for name in row))
+    extras = [*settings["metrics"], *["tasks"] * bool(settings.get("per_task"))]
+    table = pd.DataFrame(ordered, columns=[*keys, *MEASURES, *per_type, *extras])
+    table["overloaded"] = table["overloaded"].eq(True)
+
+    # Where seeds share a network, as all do on a file, an interval must not count it twice.
+    if settings["scenario"].startswith("file ") and "scenario" not in settings["sweep"]:
+        topologies = pd.Series("", table.index)
+    else:
+        topologies = pd.Series([row.get("checks", {}).get("topology", row["network"]) for row in ordered])
+    first_seeds = table["network"].groupby(topologies.astype(str)).transform("min")
+    if (first_seeds != table["network"]).any():
+        table["topology"] = first_seeds
+    return table

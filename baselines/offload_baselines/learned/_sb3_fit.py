@@ -1,0 +1,106 @@
+"""Whether an environment fits a model, and what a saved model's spaces say about its training."""
+
+import functools
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from gymnasium.wrappers import FlattenObservation
+
+from offload_baselines._player import Setup
+from offload_baselines.learned._sb3_steps import by_field
+from offload_env import AgentViews, ScaleObservation
+from offload_env.model import mean_link_weight
+
+flat_views = functools.partial(AgentViews, flatten=True)
+_PLACES = {"nodes": "node_mask", "links": "link_mask", "clients": "client_mask", "servers": "server_mask"}
+_PLACES["conflicts"] = "conflict_mask"
+
+
+def scaled_flat(env: gym.Env) -> gym.Env:
+    return FlattenObservation(ScaleObservation(env))
+
+
+def bounds_of(space: spaces.Space) -> Any:
+    """The lowest and the highest observation, as a batch of two."""
+    if isinstance(space, spaces.Dict):
+        return {name: bounds_of(part) for name, part in space.items()}
+    if isinstance(space, spaces.Discrete):
+        return np.array([space.start, space.start + space.n - 1])
+    box: Any = space if isinstance(space, spaces.Box) else spaces.flatten_space(space)
+    return np.stack([box.low, box.high])
+
+
+def size_of(batch: Any) -> int:
+    return sum(map(size_of, batch.values())) if isinstance(batch, dict) else batch[0].size
+
+
+def misfit(trained: Any, offered: Any, what: str = "observation") -> str | None:
+    """The first difference between two sets of bounds."""
+    expected, actual = (each if isinstance(each, dict) else {what: each} for each in (trained, offered))
+    for name in sorted(expected | actual):
+        pair = expected.get(name), actual.get(name)
+        if not np.array_equal(*pair):  # type: ignore[arg-type]
+            before, now = (
+                "absent"
+                if each is None
+                else f"of shape {each.shape[1:]} from {each.min():.3g} to {each.max():.3g}"
+                for each in pair
+            )
+            now = now if now != before else "bounded otherwise"
+            return f"the model was trained with {name} {before}, and here it is {now}"
+    return None
+
+
+def paddings(pad: Any, space: spaces.Space) -> Iterator[Any]:
+    """As it was asked for, and then with the very places of a space, which suits another family."""
+    yield pad
+    if isinstance(space, spaces.Dict) and "link_mask" in space.spaces:
+        frames = max(1, (space["links"].shape or ())[-1] // 2) if "links" in space.spaces else 1
+        shapes = {name: space[mask].shape or () for name, mask in _PLACES.items() if mask in space.spaces}
+        yield {name: shape[-1] // frames for name, shape in shapes.items()}
+
+
+def guesses(space: spaces.Space, given: Setup) -> Iterator[Setup]:
+    """The setups that a saved model may have had. The one that gives its spaces exactly is taken."""
+    if isinstance(space, spaces.Dict):
+        fields = space.spaces
+        options = {
+            "pad": list(paddings("link_mask" in fields, space)),
+            "observe_conflicts": ["conflicts" in fields],
+        }
+        options["observe"] = [[name for name in ["head_age"] if name in fields]]
+        wrappers: list[Any] = [None, ScaleObservation]
+    else:
+        options = {"observe_conflicts": [False, True], "observe": [[], ["head_age"]], "pad": [False, True]}
+        wrappers = [FlattenObservation, scaled_flat, flat_views]
+    options = {name: values for name, values in options.items() if name not in given.arguments}
+    for *values, wrapper in itertools.product(
+        *options.values(), [given.wrapper] if given.wrapper else wrappers
+    ):
+        yield Setup(given.arguments | dict(zip(options, values, strict=True)), wrapper)
+
+
+def looks_untouched(last: Any, setup: Setup, env: gym.Env) -> bool:
+    """Whether a model's last observation can have come from this setup, with nothing else in between."""
+    if any((part < 0).any() for part in (last.values() if isinstance(last, dict) else [last])):
+        return False
+    if setup.wrapper is flat_views:
+        return True
+    obs = by_field(lambda _, values: values[0], last)
+    if not isinstance(obs, dict):
+        obs = spaces.unflatten(env.env.observation_space, obs)  # type: ignore[attr-defined]
+    if setup.wrapper in (ScaleObservation, scaled_flat):
+        obs = {name: np.expm1(4 * values.astype(float)) for name, values in obs.items()}
+    counts = np.concatenate([obs["queue"].ravel(), obs["link_rate"]])
+    rates = obs["mean_link_rate"][None].astype(float)
+    # The fastest server's bias is the weight of its own virtual link, which the rates determine.
+    weight = (
+        (obs["bias"] * obs["service_rate"]).max() * (1 / rates[rates > 0]).sum() / max((rates > 0).sum(), 1)
+    )
+    tolerance = 1e-3 + 1e-3 / obs["bias"][obs["service_rate"] > 0].min(initial=1).clip(1e-9)
+    is_consistent = np.allclose(weight, mean_link_weight(rates, obs["service_rate"][None]), tolerance)
+    return bool(is_consistent and np.allclose(counts, counts.round(), rtol=1e-5, atol=1e-3))

@@ -1,0 +1,235 @@
+"""Plays a Stable-Baselines3 model as it was trained, or refuses."""
+
+import inspect
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
+
+from offload_baselines._player import Act, Masks, Player, Setup
+from offload_baselines.learned import _sb3_fit as fit
+from offload_baselines.learned._sb3_agents_env import AgentsVecEnv
+from offload_baselines.learned._sb3_policy import GraphPolicy, MaskableGraphPolicy, control_of
+from offload_baselines.learned._sb3_steps import Normalize, Stack, Step, frozen, read_steps
+from offload_baselines.learned._sb3_vec_env import OffloadVecEnv
+from offload_baselines.learned._sb3_wrappers import Ground, policy_arguments, read_ground, read_remote_ground
+from offload_env import AgentViews, InputError, ScaleObservation
+
+_ADVICE = (
+    "train with resample_network=True or pad=True to run on other networks, and give what a saved model "
+    "cannot tell as Policy(model, pad=..., wrapper=...)"
+)
+
+
+class ModelPlayer(Player):
+    """It holds copies, so later training does not change it."""
+
+    def __init__(
+        self, model: Any, control: str | None, has_wrapper: bool, normalize: Any, ignore: Iterable[type]
+    ) -> None:
+        self._policy = cloudpickle.loads(cloudpickle.dumps(model.policy))
+        self._policy.optimizer = None
+        self._is_graph = isinstance(self._policy, (GraphPolicy, MaskableGraphPolicy))
+        self._takes_masks = "action_masks" in inspect.signature(self._policy.predict).parameters
+        left_out = (ignore,) if isinstance(ignore, type) else tuple(ignore)
+        steps, venv = read_steps(model.get_env(), left_out)
+        self._ground = _read_ground(venv, left_out, not has_wrapper)
+        self._steps = _with_normalizer(steps, model, normalize)
+        self._last = None if any(isinstance(step, Normalize) for step in self._steps) else model._last_obs
+        self._bounds = fit.bounds_of(model.observation_space)
+        self._fitted: Setup | None = None
+        trained = self._ground and self._ground.arguments["control"]
+        if control and trained and trained != control:
+            raise InputError(f"the model was trained under control={trained!r}, not {control!r}")
+        known = control or trained or control_of(model.observation_space, model.action_space)
+        if not known:
+            raise InputError("the model's spaces do not tell its control; pass Policy(model, control=...)")
+        self.control = known
+
+    def setup(self, given: Setup, setting: dict[str, Any]) -> Setup:
+        if self._is_graph and self._ground:
+            wrapper = given.wrapper or self._ground.wrapper
+            return Setup(
+                self._ground.arguments | ({} if wrapper else {"pad": False}) | given.arguments, wrapper
+            )
+        if self._is_graph:  # it fits any network
+            setup = next(fit.guesses(self._policy.observation_space, given))
+            return self._assumed(
+                setup if given.wrapper else Setup(setup.arguments | {"pad": False} | given.arguments),
+                given,
+                setting,
+            )
+        causes = []
+        for setup in self._candidates(given):
+            try:
+                env = setup.make(setting)
+            except InputError as error:
+                causes.append(str(error))
+                continue
+            if (cause := self._misfit(env)) is None:
+                return setup if self._ground else self._assumed(setup, given, setting)
+            causes.append(cause)
+        raise InputError(f"{causes[0]}; {_ADVICE}")
+
+    def _candidates(self, given: Setup) -> Iterator[Setup]:
+        if self._ground:
+            for pad in fit.paddings(self._ground.arguments["pad"], self._ground.space):
+                arguments = self._ground.arguments | {"pad": pad} | given.arguments
+                yield Setup(arguments, given.wrapper or self._ground.wrapper)
+        else:
+            yield from fit.guesses(self._policy.observation_space, given)
+
+    def _misfit(self, env: gym.Env) -> str | None:
+        # Copied wrappers keep the spaces of training, so the environment's own are compared too.
+        if self._ground and self._ground.space:
+            cause = fit.misfit(
+                fit.bounds_of(self._ground.space), fit.bounds_of(env.unwrapped.observation_space)
+            )
+            if cause:
+                return cause
+        seen, done = (
+            (env.view_space, env.agent_action_space)
+            if isinstance(env, AgentViews)
+            else (env.observation_space, env.action_space)
+        )
+        bounds = fit.bounds_of(seen)
+        for step in self._steps_for(bounds):
+            bounds = step.bounds(bounds)
+        actions = fit.bounds_of(self._policy.action_space), fit.bounds_of(done)
+        return fit.misfit(self._bounds, bounds) or fit.misfit(*actions, "action")
+
+    def _steps_for(self, batch: Any) -> list[Step]:
+        """A saved model that wants several times an observation's size was trained under VecFrameStack."""
+        frames, rest = divmod(fit.size_of(self._bounds), fit.size_of(batch))
+        if self._is_graph or (frames, rest) == (1, 0):  # a caller may have stacked the frames already
+            return [step for step in self._steps if not isinstance(step, Stack)]
+        if rest or any(isinstance(step, Stack) for step in self._steps) or self._ground:
+            return self._steps
+        sizes = [
+            fit.size_of(fit.bounds_of(step.statistics.observation_space))
+            for step in self._steps
+            if isinstance(step, Normalize)
+        ]
+        return [*self._steps, Stack(frames)] if fit.size_of(batch) in sizes else [Stack(frames), *self._steps]
+
+    def _assumed(self, setup: Setup, given: Setup, setting: dict[str, Any]) -> Setup:
+        """A saved model does not remember its wrappers. Its last observation can still give one away."""
+        if given.wrapper or self._fitted == setup:
+            return setup
+        env = setup.make(setting)
+        stacked = any(
+            isinstance(step, Stack)
+            for step in self._steps_for(fit.bounds_of(getattr(env, "view_space", env.observation_space)))
+        )
+        if self._last is not None and not stacked and not fit.looks_untouched(self._last, setup, env):
+            raise InputError(
+                "the last observation that the model was saved with is not the environment's own, so it was "
+                "trained under a wrapper that its spaces do not show; pass that as Policy(model, wrapper=...)"
+            )
+        names = [
+            name for name in ("ScaleObservation", "FlattenObservation", "AgentViews") if name in str(env)
+        ]
+        names += ["VecFrameStack"] * stacked + [
+            "VecNormalize" for each in self._steps if isinstance(each, Normalize)
+        ]
+        masks = ", and the action masks of the environment itself" * self._takes_masks
+        warnings.warn(
+            "a saved model does not remember its wrappers, so it is assumed to have had "
+            f"{', '.join(names) or 'none'}{masks}; "
+            "to say what it had, load it with its env, or pass Policy(model, wrapper=...)",
+            stacklevel=2,
+        )
+        self._fitted = setup
+        return setup
+
+    def begin(self, masks: Masks | None) -> Act:
+        # A graph policy knows the environment's own masks from its observation.
+        does_without = self._is_graph and not (self._ground and self._ground.has_own_masks)
+        if self._takes_masks and masks is None and not does_without:
+            raise InputError("this model needs its environment's action masks; call policy.reset(env) first")
+        running: list[Any] = []
+        extras: dict[str, Any] = {"state": None}
+
+        def act(obs: Any) -> np.ndarray:
+            # Under AgentViews, an episode has a row per agent, and the model takes one at a time.
+            lead = (
+                obs.shape[:2] if (getattr(self._bounds, "ndim", 0), getattr(obs, "ndim", 0)) == (2, 3) else ()
+            )
+            obs = obs.reshape(-1, obs.shape[2]) if lead else obs
+            if not running:
+                steps = self._steps_for(obs)
+                running.extend([lambda same: same, *(step.start() for step in steps)])
+                self.has_memory = any(isinstance(step, Stack) for step in steps)
+            for function in running:
+                obs = function(obs)
+            allowed = masks() if masks and self._takes_masks else None
+            if self._is_graph:
+                return self._policy.actor.act(obs, allowed)
+            given = {} if allowed is None else {"action_masks": allowed}
+            actions, extras["state"] = self._policy.predict(obs, deterministic=True, **extras, **given)
+            self.has_memory |= extras["state"] is not None
+            return actions.reshape(*lead, -1) if lead else actions
+
+        return act
+
+
+def _read_ground(venv: Any, ignore: tuple[type, ...], copy: bool) -> Ground | None:
+    """None if the model has no environment to ask."""
+    if venv is None or getattr(venv, "closed", False):
+        return None
+    if isinstance(venv, OffloadVecEnv):
+        arguments, space = policy_arguments(venv._envs.arguments), venv._envs.single_observation_space
+        return Ground(arguments, space, ScaleObservation if venv._scale else None)
+    if isinstance(venv, AgentsVecEnv):
+        return Ground(policy_arguments(venv.get_attr("arguments", 0)[0]), None, fit.flat_views)
+    if isinstance(venv, DummyVecEnv):
+        grounds = [read_ground(env, ignore, copy=copy and env is venv.envs[0]) for env in venv.envs]
+    elif isinstance(venv, SubprocVecEnv):
+        grounds = [read_remote_ground(venv, at, ignore, copy=copy and not at) for at in range(venv.num_envs)]
+    elif copy:
+        raise InputError(
+            f"cannot tell what {type(venv).__name__} does to the environment; pass Policy(model, wrapper=...)"
+        )
+    else:
+        return None
+    if copy and len(chains := {ground.names for ground in grounds}) > 1:
+        raise InputError(
+            f"the model's environments have different wrappers, {sorted(chains)}; pass Policy(model, "
+            "wrapper=...)"
+        )
+    return grounds[0]
+
+
+def _with_normalizer(steps: list[Step], model: Any, given: Any) -> list[Step]:
+    found = [isinstance(step, Normalize) for step in steps]
+    if given is None:
+        if not any(found) and _saw_normalised_observations(model):
+            raise InputError(
+                "the model seems to be trained under VecNormalize, whose statistics are not saved with it; "
+                "pass Policy(model, normalize=PATH), or normalize=False if its observations were not "
+                "normalised"
+            )
+        return steps
+    if isinstance(given, (str, os.PathLike)):
+        try:
+            given = cloudpickle.loads(Path(given).read_bytes())  # SB3's own format, and the user's own file
+        except OSError as error:
+            raise InputError(f"normalize: cannot read {given}: {error.strerror}") from None
+    place = found.index(True) if any(found) else len(steps)
+    return [*steps[:place], *([] if given is False else [frozen(given)]), *steps[place + 1 :]]
+
+
+def _saw_normalised_observations(model: Any) -> bool:
+    """A saved model keeps its last observation. Ours are never negative, unless they were centred."""
+    if model._last_original_obs is None:
+        return False
+    last = model._last_obs
+    return last is None or any(
+        (part < 0).any() for part in (last.values() if isinstance(last, dict) else [last])
+    )

@@ -1,0 +1,121 @@
+"""What Stable-Baselines3's VecEnv wrappers do to a batch of observations, without their environments."""
+
+import warnings
+from collections import deque
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeGuard, TypeVar
+
+import cloudpickle
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common import vec_env
+
+from offload_env import InputError
+
+_Wrapper = TypeVar("_Wrapper")
+_WATCHERS = (vec_env.VecCheckNan, vec_env.VecMonitor, vec_env.VecVideoRecorder)
+
+
+def by_field(function: Callable[..., Any], obs: Any) -> Any:
+    """Calls the function with each field's name and values. A plain array has the name None."""
+    return (
+        {name: function(name, each) for name, each in obs.items()}
+        if isinstance(obs, dict)
+        else function(None, obs)
+    )
+
+
+class Normalize(NamedTuple):
+    statistics: vec_env.VecNormalize
+
+    def start(self) -> Callable[[Any], Any]:
+        return self.statistics.normalize_obs
+
+    def bounds(self, bounds: Any) -> Any:
+        return bounds
+
+
+class Extract(NamedTuple):
+    key: str
+
+    def start(self) -> Callable[[Any], Any]:
+        return lambda obs: obs[self.key] if isinstance(obs, dict) else obs
+
+    def bounds(self, bounds: Any) -> Any:
+        return bounds[self.key]
+
+
+class Stack(NamedTuple):
+    frames: int
+    on_first_axis: frozenset[str | None] = frozenset()  # the other fields are stacked on their last
+
+    def _axis(self, name: str | None) -> int:
+        return 1 if name in self.on_first_axis else -1
+
+    def start(self) -> Callable[[Any], Any]:
+        histories: dict[str | None, deque[np.ndarray]] = {}
+
+        def stacked(name: str | None, values: np.ndarray) -> np.ndarray:
+            if name not in histories:
+                histories[name] = deque([np.zeros_like(values)] * self.frames, self.frames)
+            histories[name].append(values.copy())
+            return np.concatenate(histories[name], self._axis(name))
+
+        return lambda obs: by_field(stacked, obs)
+
+    def bounds(self, bounds: Any) -> Any:
+        return by_field(lambda name, both: np.repeat(both, self.frames, self._axis(name)), bounds)
+
+
+Step = Normalize | Extract | Stack
+
+
+def frozen(normalizer: vec_env.VecNormalize) -> Normalize:
+    return Normalize(cloudpickle.loads(cloudpickle.dumps(normalizer)))
+
+
+def read_steps(venv: Any, ignore: tuple[type, ...]) -> tuple[list[Step], Any]:
+    """The steps from the inside out, and the VecEnv under all wrappers."""
+    steps: list[Step] = []
+    while isinstance(venv, vec_env.VecEnvWrapper):
+        if isinstance(venv, ignore) or type(venv) in _WATCHERS:
+            pass
+        elif _behaves_as(venv, vec_env.VecNormalize):
+            warn_of_truncation(venv)
+            steps.append(frozen(venv))
+        elif _behaves_as(venv, vec_env.VecExtractDictObs):
+            steps.append(Extract(venv.key))
+        elif _behaves_as(venv, vec_env.VecFrameStack):
+            stacks = getattr(venv.stacked_obs, "sub_stacked_observations", {None: venv.stacked_obs})
+            first = frozenset(name for name, stack in stacks.items() if stack.channels_first)
+            steps.append(Stack(venv.stacked_obs.n_stack, first))
+        else:
+            name = type(venv).__name__
+            raise InputError(
+                f"the model was trained under {name}, which cannot be reproduced here; write it as a "
+                "Gymnasium wrapper or, if it changes no observation and no action, pass Policy(model, "
+                f"ignore=[{name}])"
+            )
+        venv = venv.venv
+    return steps[::-1], venv
+
+
+def _behaves_as(venv: Any, kind: type[_Wrapper]) -> TypeGuard[_Wrapper]:
+    methods = ("reset", "step", "step_async", "step_wait")
+    return isinstance(venv, kind) and all(
+        getattr(type(venv), name) is getattr(kind, name) for name in methods
+    )
+
+
+def warn_of_truncation(normalizer: vec_env.VecNormalize) -> None:
+    space = normalizer.observation_space
+    if normalizer.norm_obs and isinstance(space, spaces.Dict):
+        whole = [key for key in normalizer.norm_obs_keys or () if np.dtype(space[key].dtype).kind == "i"]
+        if whole:
+            warnings.warn(
+                f"VecNormalize turns the integer fields {whole} into fractions, which Stable-Baselines3's "
+                "buffers cut back to integers, so training sees other observations than acting does; leave "
+                "them out of norm_obs_keys, or use scale=True or ScaleObservation, which make all fields "
+                "floats",
+                stacklevel=2,
+            )

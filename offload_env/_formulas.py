@@ -1,0 +1,33 @@
+"""Constants and formulas of the model that both the engine and the policies around it need."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+ACTION_GAIN = 4.0  # of a Box action
+WEIGHT_GRID = 1024  # weights are multiples of 1/1024, so sums are exact and ties are real
+TOLERANCE = 1e-9  # service that ends this little after a slot's end counts as inside the slot
+
+
+def spbp_cost(distance: Any, bias: Any, queue: Any) -> Any:
+    """D + B + Q of a destination, for numbers or arrays. The SPBP rule takes the smallest."""
+    return distance + bias + queue
+
+
+def weight_scale(link_rates: np.ndarray, virtual_rates: np.ndarray, total: Callable[..., Any]) -> Any:
+    """Mean times highest rate of the extended graph, over the last axis. A link weighs this over its rate.
+
+    A physical link counts once in each direction, and a rate of 0 stands for no link.
+    """
+    count = 2 * (link_rates > 0).sum(axis=-1) + (virtual_rates > 0).sum(axis=-1)
+    highest = np.maximum(link_rates.max(axis=-1, initial=0), virtual_rates.max(axis=-1))
+    return total(link_rates, link_rates, virtual_rates) / count * highest
+
+
+def mean_link_weight(link_rates: np.ndarray, service_rates: np.ndarray) -> np.ndarray:
+    """h before its weights are rounded, from a batch's `mean_link_rate` (B, E) and `service_rate`."""
+    virtual = service_rates.reshape(len(link_rates), -1)
+    scale = weight_scale(link_rates, virtual, lambda *parts: sum(part.sum(axis=-1) for part in parts))
+    inverse = np.divide(1, link_rates, out=np.zeros_like(link_rates), where=link_rates > 0)
+    return scale * (inverse.sum(axis=1) / np.maximum((link_rates > 0).sum(axis=1), 1))

@@ -1,0 +1,79 @@
+"""The results of one finished episode."""
+
+from __future__ import annotations
+
+import copy
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from offload_env._errors import InputError
+from offload_env._memory import require_memory
+from offload_env.engine import _records
+from offload_env.engine._state import World
+from offload_env.engine._tally import Tally, tally
+from offload_env.scenario._scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_JOB_ROW_BYTES = 100
+
+
+def job_table(world: World) -> pd.DataFrame:
+    import pandas as pd
+
+    needed = _JOB_ROW_BYTES * int(world.episode["born"])
+    require_memory(needed, "the table of jobs", "shorten the horizon, or use info['metrics']")
+    return pd.DataFrame(_records.job_columns(world), copy=False)
+
+
+class Episode:
+    """What happened in an episode. Get one from `offload_baselines.play`, or an environment's `episode()`.
+
+    Attributes:
+        scenario: What was played, with load and server speed applied.
+        network_seed, instance: The seeds that give it.
+        metrics: `jobs`, `makespan`, `hops` and `delivery_ratio`, as in the last step's info.
+        link_packets: (E,), the packets that each link carried.
+    """
+
+    def __init__(self, world: World, scenario: Scenario, seeds: tuple[int, int]) -> None:
+        if (slot := world.episode["slot"]) < scenario.horizon:
+            raise InputError(f"the episode is not over: {slot} of its {scenario.horizon} slots are played")
+        self._world = copy.copy(world)
+        self.scenario, (self.network_seed, self.instance) = scenario, seeds
+        self.metrics = _records.metrics(world)
+        self.link_packets: np.ndarray = world.carried["packets"].copy()
+
+    @property
+    def jobs(self) -> pd.DataFrame:
+        """The table of `env.jobs()`, plus `makespan`. An unfinished job's counts up to the horizon."""
+        jobs = job_table(self._world)
+        last_slots = np.where(jobs["finished"] < 0, self.scenario.horizon - 1, jobs["finished"])
+        jobs["makespan"] = last_slots + 1 - jobs["born"]
+        return jobs
+
+    @property
+    def backlog(self) -> np.ndarray:
+        """The jobs in the system, per slot."""
+        return self._tally.in_system.copy()
+
+    @property
+    def makespan_counts(self) -> np.ndarray:
+        """How many jobs had each makespan from 0 to the horizon. It needs no table of jobs."""
+        return self._tally.histogram.copy()
+
+    @property
+    def task_totals(self) -> dict[str, np.ndarray]:
+        """Per task: `jobs`, `finished`, and the sums of `makespan`, `hops` and `floor` (without waiting)."""
+        return {name: getattr(self._tally, name).copy() for name in Tally._fields[:5]}
+
+    @cached_property
+    def _tally(self) -> Tally:
+        tasks = self.scenario._tasks
+        return tally(self._world, self.scenario.least_makespans[tasks.sources, tasks.types])
+
+    def __repr__(self) -> str:
+        return f"Episode(network_seed={self.network_seed}, instance={self.instance}, metrics={self.metrics})"

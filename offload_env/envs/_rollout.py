@@ -1,0 +1,153 @@
+"""Slots that run under a built-in rule, in compiled code: whole episodes, and forks of running ones."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from offload_env._errors import InputError, flag, one_of, whole
+from offload_env.engine import _records, _setup
+from offload_env.engine._drivers import begin, run_until
+from offload_env.engine._fork import fork_world
+from offload_env.engine._slots import ON_ROUTES, RULE_SCHEMES, Scheme, unobserved
+from offload_env.engine._state import World
+from offload_env.envs._controls import as_action, choice_count, require_valid
+from offload_env.envs._episode import Episode
+from offload_env.envs._settings import Settings
+from offload_env.rendering._viewer import Viewer
+from offload_env.scenario._scenario import Scenario
+from offload_env.scenario._source import Source
+
+RULES = tuple(RULE_SCHEMES)
+_LARGEST_SEED = 2**63 - 1
+
+
+class StaticRoutes(NamedTuple):
+    """A rule for `Rollout`: at every node, a job draws its next move in proportion to these shares."""
+
+    computing: np.ndarray  # (N, C)
+    sending: np.ndarray  # (E, 2, C): from source to target, and back
+
+
+def _checked(routes: StaticRoutes, scenario: Scenario) -> StaticRoutes:
+    """The engine trusts routes, so every job must have a move wherever it can get."""
+    computing, sending = (np.asarray(shares, float) for shares in routes)
+    service, links, tasks = scenario.service_rates, scenario.links, scenario.tasks
+    if (computing.shape, sending.shape) != (service.shape, (len(links), 2, service.shape[1])):
+        raise InputError(
+            f"routes need the shapes (N, C) and (E, 2, C), not {computing.shape} and {sending.shape}"
+        )
+    if not all(((shares >= 0) & np.isfinite(shares)).all() for shares in (computing, sending)):
+        raise InputError("the routes' shares must be finite, and at least 0")
+    moves, reached = computing.copy(), np.zeros_like(computing)
+    np.add.at(moves, links, sending)
+    np.add.at(reached, links[:, ::-1], sending)
+    reached[tasks.sources, tasks.types] = 1
+    for node, kind in np.argwhere(((reached > 0) & (moves == 0)) | ((computing > 0) & (service == 0))):
+        raise InputError(f"the routes would strand jobs of type {kind} at node {node}")
+    return StaticRoutes(computing, sending)
+
+
+class Rollout:
+    """Plays episodes of a `Source` under a rule, with no observations and so at the engine's full speed."""
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._world = source, World()
+        self._playing: tuple[Scenario, tuple[int, int]] | None = None
+        self._viewer = Viewer("rgb_array")
+
+    def reset(self, rule: str | StaticRoutes, network_seed: int = 0, instance: int = 0) -> None:
+        """Starts an episode under one of `offload_env.model.RULES`, or under static routes."""
+        scheme = ON_ROUTES if isinstance(rule, StaticRoutes) else RULE_SCHEMES[one_of("rule", rule, RULES)]
+        seeds = whole("network_seed", network_seed), whole("instance", instance)
+        self._playing, scenario = None, self._source.scenario(*seeds)
+        _setup.require_room(_setup.predicted_bytes(scenario, separated=scheme.separated, recording=True))
+        _setup.start_episode(self._world, scenario, seeds, separated=scheme.separated, recording=True)
+        if isinstance(rule, StaticRoutes):
+            _setup.add_routes(self._world, *_checked(rule, scenario))
+        self._scheme = scheme
+        begin(unobserved(scheme), self._world)
+        self._playing = scenario, seeds
+
+    def run(self, slots: int | None = None) -> None:
+        """So many more slots, or all that are left."""
+        playing = self._started()
+        count = playing[0].horizon if slots is None else whole("slots", slots)
+        self._playing = None  # if Python is interrupted here, the pools may lack room for another slot
+        run_until(unobserved(self._scheme), self._world, int(self._world.episode["slot"]) + count)
+        self._playing = playing
+
+    def bytes_needed(self, network_seed: int = 0) -> float:
+        """About how much memory an episode on this network takes."""
+        return _setup.predicted_bytes(self._source.scenario(network_seed), separated=False, recording=True)
+
+    def episode(self) -> Episode:
+        """The results, once the horizon is reached."""
+        return Episode(self._world, *self._started())
+
+    def frame(self, title: str = "") -> np.ndarray:
+        """A picture of the current state."""
+        return self._viewer.frame(self._started()[0], self._world, title)
+
+    def _started(self) -> tuple[Scenario, tuple[int, int]]:
+        if self._playing is None:
+            raise ResetNeeded("call reset() first")
+        return self._playing
+
+
+class Fork:
+    """A copy of a running episode, from an environment's `fork()`. It leaves the original alone."""
+
+    def __init__(
+        self, world: World, settings: Settings, space: spaces.Space[Any], seed: int, true_future: bool
+    ) -> None:
+        if flag("true_future", true_future) and not settings.allow_true_future:
+            raise InputError(
+                "the true future is not open to a policy under evaluation; use fork() without it"
+            )
+        self._world = fork_world(world, None if true_future else whole("seed", seed, 0, _LARGEST_SEED))
+        self._settings, self._space = settings, space
+
+    def run(self, slots: int, action: Any = None, *, rule: str | None = None) -> int:
+        """Plays so many slots, or up to the horizon, and returns the sum of their `jobs_in_system`.
+
+        The first slot takes `action`, if there is one. The others follow `rule`, which is by default
+        `joint_spbp`, or `spbp_spbp` under the control `offload`.
+        """
+        world, scheme = self._world, self._scheme_of(rule)
+        start, before = self.slot, int(world.episode["job_slots"])
+        last = start + whole("slots", slots)
+        if action is not None:
+            staged = np.array(as_action(action, self._space.shape or ()), float, order="C")
+            require_valid(staged, choice_count(self._space))
+            world.action = staged.reshape(-1)
+            run_until(unobserved(self._settings.scheme), world, min(start + 1, last))
+        run_until(unobserved(scheme), world, last)
+        return int(world.episode["job_slots"]) - before
+
+    def _scheme_of(self, rule: str | None) -> Scheme:
+        separated = self._settings.scheme.separated
+        if rule is None:
+            return RULE_SCHEMES["spbp_spbp" if separated else "joint_spbp"]
+        fitting = [name for name, scheme in RULE_SCHEMES.items() if scheme.separated == separated]
+        return RULE_SCHEMES[one_of(f"rule for the control {self._settings.control}:", rule, fitting)]
+
+    def fork(self, seed: int = 0) -> "Fork":
+        """A copy of this fork, with a new future."""
+        return Fork(self._world, self._settings, self._space, seed, False)
+
+    @property
+    def slot(self) -> int:
+        """How many slots of the episode are over."""
+        return int(self._world.episode["slot"])
+
+    @property
+    def queue(self) -> np.ndarray:
+        """(N, C), as in an observation, without padding."""
+        return self._world.queues["length"][:, : self._world.service.shape[1]].copy()
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """Of the episode from its start, as in the last step's info. They are final at the horizon."""
+        return _records.metrics(self._world)

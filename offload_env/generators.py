@@ -1,0 +1,5 @@
+"""Generators of random scenarios. `PRESETS` maps each preset's name to the generator that it is."""
+
+from offload_env.scenario._presets import PRESETS, Geometric, Tiered
+
+__all__ = ["PRESETS", "Geometric", "Tiered"]

@@ -1,0 +1,19 @@
+"""The model's constants and formulas, for policies that reason as the engine does."""
+
+from offload_env._formulas import ACTION_GAIN, WEIGHT_GRID, mean_link_weight, spbp_cost
+from offload_env.engine._lgs import LocalGreedy
+from offload_env.envs._controls import CONTROLS
+from offload_env.envs._rollout import RULES, StaticRoutes
+from offload_env.scenario._seeds import FIRST_TRAINING_NETWORK
+
+__all__ = [
+    "ACTION_GAIN",
+    "CONTROLS",
+    "FIRST_TRAINING_NETWORK",
+    "RULES",
+    "WEIGHT_GRID",
+    "LocalGreedy",
+    "StaticRoutes",
+    "mean_link_weight",
+    "spbp_cost",
+]

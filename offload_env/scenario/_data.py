@@ -1,0 +1,227 @@
+"""One network with its channels and traffic, and how to read it. `Scenario` adds the files."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from offload_env._errors import InputError, whole
+from offload_env._memory import require_memory
+from offload_env.scenario._bias import ExtendedGraph, least_makespans
+from offload_env.scenario._limits import MAX_RATE, MIN_RATE
+from offload_env.scenario._parts import NEVER, ROLES, SERVER, Channels, Network, Outage, Tasks
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _each_read_only(arrays: Mapping[Any, np.ndarray]) -> dict[Any, np.ndarray]:
+    return {key: _read_only(array) for key, array in arrays.items()}
+
+
+def _hash(*parts: Any) -> str:
+    hashed = hashlib.sha256()
+    for part in parts:
+        numbers = np.asarray(part, "<f8")
+        hashed.update(repr(numbers.shape).encode() + numbers.tobytes())
+    return hashed.hexdigest()[:16]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ScenarioData:
+    horizon: int
+    _network: Network
+    _channels: Channels
+    _tasks: Tasks
+    _outages: tuple[Outage, ...] = ()
+
+    @property
+    def node_ids(self) -> tuple[str, ...]:
+        """The nodes' names, in the order that observations and `jobs()` number them."""
+        return self._network.ids
+
+    @property
+    def roles(self) -> np.ndarray:
+        """(N,): "client", "server" or "relay"."""
+        return _read_only(np.array(ROLES)[self._network.roles])
+
+    @property
+    def clients(self) -> np.ndarray:
+        """(M,): the nodes that are clients."""
+        return _read_only(self._network.clients)
+
+    @property
+    def servers(self) -> np.ndarray:
+        """(S,): the nodes that are servers."""
+        return _read_only(self._network.servers)
+
+    @property
+    def service_rates(self) -> np.ndarray:
+        """(N, C): the jobs of each type that a node computes in a slot, or 0 where it cannot."""
+        return _read_only(self._network.service_rates)
+
+    @property
+    def processors(self) -> np.ndarray:
+        """(N,): how many jobs a node works on at once."""
+        return _read_only(self._network.processors)
+
+    @property
+    def positions(self) -> np.ndarray:
+        """(N, 2), and NaN where unknown."""
+        return _read_only(self._network.positions)
+
+    @property
+    def links(self) -> np.ndarray:
+        """(E, 2): each link's source and target."""
+        return _read_only(self._network.links)
+
+    @property
+    def link_rates(self) -> np.ndarray:
+        """(E,): long-term rates, in packets a slot."""
+        return _read_only(self._channels.rates)
+
+    @property
+    def interference(self) -> np.ndarray:
+        """(K, 2): the pairs of links that the scenario lists as conflicts."""
+        return _read_only(self._network.interference)
+
+    @property
+    def conflicts(self) -> np.ndarray:
+        """Every pair of links that cannot send together: those that share a node, and those listed."""
+        return _read_only(self._network.conflicts)
+
+    @property
+    def tasks(self) -> Tasks:
+        """`sources`, `types`, `rates`, `starts` and `stops`, with an entry per task, and `traces` by task."""
+        arrays = {name: value for name, value in vars(self._tasks).items() if name != "traces"}
+        return Tasks(**_each_read_only(arrays), traces=_each_read_only(self._tasks.traces))
+
+    @property
+    def bias(self) -> np.ndarray:
+        """(N, C): B, the shortest distance to the sink of each type."""
+        return _read_only(self._graph.bias)
+
+    @property
+    def distances(self) -> np.ndarray:
+        """(N, N): D, the shortest distances between nodes."""
+        return _read_only(self._distances)
+
+    def distances_to(self, nodes: ArrayLike) -> np.ndarray:
+        """Some columns of `distances`, for networks too large to hold them all."""
+        targets = np.arange(len(self.node_ids))[np.ravel(nodes)]
+        require_memory(8.0 * len(targets) * len(self.node_ids), "the distances", "use distances_to(nodes)")
+        return self._graph.distances_to(targets)
+
+    @property
+    def mean_link_weight(self) -> float:
+        """h, the mean length of a link in the units of `bias`."""
+        return self._graph.mean_link_weight
+
+    @property
+    def least_makespans(self) -> np.ndarray:
+        """(N, C): the makespan of a job that never waits, by its source and type."""
+        return least_makespans(self._network)
+
+    @property
+    def is_replay(self) -> bool:
+        """Whether arrivals and link rates leave nothing to chance, so that every instance is alike."""
+        tasks, channels = self._tasks, self._channels
+        by_chance = np.flatnonzero((channels.stds > 0) | (channels.rates % 1 > 0))
+        drawn = np.flatnonzero(tasks.expected_jobs(self.horizon))
+        return tasks.traces.keys() >= set(drawn) and channels.traces.keys() >= set(by_chance)
+
+    def digest(self, *, network_only: bool = False) -> str:
+        """A short text that differs if any number does. `network_only` looks at nodes and links alone."""
+        return self._network_digest if network_only else self._digest
+
+    def between(self, start: int, stop: int) -> Self:
+        """The slots from `start` up to but not including `stop`, as a scenario of their own."""
+        whole("stop", stop, whole("start", start, 0, self.horizon - 1) + 1, self.horizon)
+
+        def earlier(slots: Any) -> Any:
+            return np.where(slots == NEVER, NEVER, np.maximum(slots - start, 0))
+
+        tasks, rates = self._tasks, self._tasks.rates.copy()
+        traces = {task: trace[start:stop] for task, trace in tasks.traces.items()}
+        rates[list(traces)] = [trace.mean() for trace in traces.values()]
+        return replace(
+            self,
+            horizon=stop - start,
+            _channels=replace(
+                self._channels, traces={k: trace[start:stop] for k, trace in self._channels.traces.items()}
+            ),
+            _tasks=replace(
+                tasks, rates=rates, starts=earlier(tasks.starts), stops=earlier(tasks.stops), traces=traces
+            ),
+            _outages=tuple(
+                each._replace(start=int(earlier(each.start)), stop=int(earlier(each.stop)))
+                for each in self._outages
+                if each.start < stop and each.stop > start
+            ),
+        )
+
+    @cached_property
+    def _graph(self) -> ExtendedGraph:
+        return ExtendedGraph(self._network, self._channels.rates)
+
+    @cached_property
+    def _distances(self) -> np.ndarray:
+        return self.distances_to(np.arange(len(self.node_ids)))
+
+    @cached_property
+    def _network_digest(self) -> str:
+        net = self._network
+        return _hash(net.roles, net.service_rates, net.processors, net.links, net.interference)
+
+    @cached_property
+    def _digest(self) -> str:
+        tasks, channels = self._tasks, self._channels
+        return _hash(
+            list(self._network_digest.encode()),
+            self.horizon,
+            *(tasks.sources, tasks.types, tasks.rates, tasks.starts, tasks.stops),
+            *(list(tasks.traces), *tasks.traces.values()),
+            *(channels.rates, channels.stds, list(channels.traces), *channels.traces.values()),
+            [(each.kind == "link", *each[1:]) for each in self._outages],
+        )
+
+
+def with_server_speed(network: Network, speed: float) -> Network:
+    if speed == 1:
+        return network
+    rates = network.service_rates * np.where(network.roles == SERVER, speed, 1.0)[:, None]
+    used = rates[network.service_rates > 0]
+    if used.min() < MIN_RATE or used.max() > MAX_RATE:
+        raise InputError(f"server_speed={speed:g} takes a service rate outside {MIN_RATE:g} to {MAX_RATE:g}")
+    return replace(network, service_rates=rates)
+
+
+def with_load(tasks: Tasks, load: float) -> Tasks:
+    factors = np.full(len(tasks.rates), load)
+    factors[list(tasks.traces)] = 1
+    rates = tasks.rates * factors
+    if rates.max(initial=0) > MAX_RATE:
+        raise InputError(f"load={load:g} takes an arrival rate above the limit of {MAX_RATE:g} jobs a slot")
+    return replace(tasks, rates=rates)
+
+
+def with_horizon(scenario: ScenarioData, horizon: int) -> ScenarioData:
+    def cut(traces: dict[int, np.ndarray], part: str) -> dict[int, np.ndarray]:
+        for index, trace in traces.items():
+            if len(trace) < horizon:
+                raise InputError(f"horizon={horizon}, but {part}[{index}].trace has only {len(trace)} slots")
+        return {index: trace[:horizon] for index, trace in traces.items()}
+
+    return replace(
+        scenario,
+        horizon=horizon,
+        _channels=replace(scenario._channels, traces=cut(scenario._channels.traces, "links")),
+        _tasks=replace(scenario._tasks, traces=cut(scenario._tasks.traces, "tasks")),
+    )
