@@ -2,14 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet -c constraints.txt
+PYTEST := -n 2 --dist worksteal
+ENGINE_TESTS := $(addprefix tests/,env/test_model.py env/test_opt_ins.py baselines/test_rules.py)
 
-.PHONY: demo test lint compat benchmark figures
+.PHONY: demo test lint interop compat benchmark figures
 
 demo: $(VENV)/.has-learn
 	$(BIN)/edge-offload compare $(addprefix --policy ,joint_spbp spbp_spbp nearest random gcn_lgs)
 
 test: lint
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest $(PYTEST) --ignore tests/interop
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest $(PYTEST) $(ENGINE_TESTS)
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
@@ -17,12 +20,21 @@ lint: $(VENV)/.has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The base install and its tests on another Python, with the oldest Gymnasium: make compat PYTHON=python3.13
+# TorchRL and Minari. They are apart from `test` because Minari's recorder brings JAX.
+interop: $(VENV)/.has-dev $(VENV)/.has-interop
+	$(BIN)/pytest tests/interop
+
+# The tests on the oldest version of every dependency. Those have no builds for later Pythons, so with
+# PYTHON=python3.13 this tests the base install, with the oldest Gymnasium.
 compat:
 	$(PYTHON) -m venv --clear .venv-compat
-	.venv-compat/bin/python -m pip install --quiet ".[test]" "gymnasium==$(OLDEST_GYMNASIUM)"
-	.venv-compat/bin/pytest -n 2 --dist worksteal -q
-OLDEST_GYMNASIUM = $(shell sed -n 's/.*"gymnasium>=\([0-9.]*\),.*/\1/p' pyproject.toml)
+	grep -o '"[][A-Za-z0-9,_-]*>=[0-9.]*' pyproject.toml | sed 's/"//; s/\[.*\]//; s/>=/==/' > .venv-compat/oldest.txt
+	if $(PYTHON) -V | grep -q ' 3\.11\.'; then \
+	  $(COMPAT_PIP) -c .venv-compat/oldest.txt torch && \
+	  $(COMPAT_PIP) -c .venv-compat/oldest.txt ".[learn,cluster,multiagent,video,test]"; \
+	else $(COMPAT_PIP) ".[test]" $$(grep gymnasium .venv-compat/oldest.txt); fi
+	.venv-compat/bin/pytest $(PYTEST) -q --ignore tests/interop
+COMPAT_PIP = .venv-compat/bin/python -m pip install --quiet
 
 benchmark: $(VENV)/.has-learn
 	$(BIN)/python benchmarks/speed.py

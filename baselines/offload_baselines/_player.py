@@ -25,14 +25,15 @@ class Setup(NamedTuple):
 
 
 class Player:
+    control = "schedule"  # unless the user gives one
     has_memory = False
 
-    def __init__(self, act: Any, control: str = "schedule") -> None:
-        self._act, self.control = act, control
+    def __init__(self, act: Any) -> None:
+        self._act = act
 
     def setup(self, given: Setup, setting: dict[str, Any]) -> Setup:
         """Completes what the user gave, for the scenario and network of `setting`."""
-        return given
+        return Setup({"control": self.control} | given.arguments, given.wrapper)
 
     def begin(self, masks: Masks | None) -> Act:
         """The function for one run of episodes side by side. It starts with no memory."""

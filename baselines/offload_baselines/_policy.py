@@ -78,8 +78,7 @@ class Policy:
 
         given = {"control": control, "pad": pad, "observe_conflicts": observe_conflicts}
         given |= {"observe": observe, "counters": counters}  # type: ignore[dict-item]
-        arguments = {"control": self._player.control} | self._given.arguments
-        arguments |= {key: value for key, value in given.items() if value is not None}
+        arguments = self._given.arguments | {key: value for key, value in given.items() if value is not None}
         self._given = Setup(arguments, wrapper or self._given.wrapper)
         self.name, self._on_reset = name or self.name, on_reset or self._on_reset
         self._is_named |= name is not None
@@ -92,7 +91,7 @@ class Policy:
 
     @property
     def control(self) -> str:
-        return str(self._given.arguments["control"])
+        return str(self._given.arguments.get("control", self._player.control))
 
     def make_env(self, scenario: Any = "paper", **arguments: Any) -> gym.Env:
         """The environment that `evaluate` would give it, with its control, padding and wrappers."""

@@ -26,17 +26,15 @@ class EdgeOffloadParallelEnv(ParallelEnv):
     ) -> None:
         self._local_reward = one_of("reward", reward, ["global", "local"]) == "local"
         self._flatten = flatten
-        self._arguments: dict[str, Any] = {
-            "scenario": resolve(scenario),
-            "control": control,
-            "network_seed": 0,
-        } | arguments
+        self._arguments: dict[str, Any] = {"scenario": resolve(scenario), "control": control}
+        self._arguments |= arguments | {"network_seed": arguments.get("network_seed", 0)}
         self._seat(self._arguments["network_seed"])
         self.render_mode = self._env.render_mode
 
     def _seat(self, network_seed: int) -> None:
         """Another network has other agents."""
-        env = EdgeOffloadEnv(**self._arguments | {"network_seed": network_seed})
+        chosen: dict[str, Any] = {"network_seed": network_seed}
+        env = EdgeOffloadEnv(**self._arguments | chosen)
         views = AgentViews(env, self._flatten)
         self._env, self._views, self._network_seed = env, views, network_seed
         self.possible_agents = list(views.agents)

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
-from gymnasium.wrappers.vector import VectorizeTransformObservation
+from gymnasium.vector.utils import batch_space
 
 from offload_env._errors import InputError
 from offload_env.envs._observations import Observation
@@ -60,7 +60,7 @@ class ScaleObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
 
     def __new__(cls, env: Any = None, *_: Any, **__: Any) -> Any:
         if isinstance(env, gym.vector.VectorEnv):
-            return VectorizeTransformObservation(env, cls)  # type: ignore[arg-type]
+            return _ScaleBatch(env)
         return super().__new__(cls)
 
     def __init__(self, env: Any) -> None:
@@ -70,3 +70,20 @@ class ScaleObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
 
     def observation(self, observation: Any) -> Any:
         return self.func(observation)
+
+
+class _ScaleBatch(gym.vector.VectorWrapper):
+    def __init__(self, env: gym.vector.VectorEnv) -> None:
+        super().__init__(env)
+        self._scale, self.single_observation_space = scaling(env.single_observation_space)
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+
+    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:  # type: ignore[override]
+        observations, infos = self.env.reset(**arguments)
+        return self._scale(observations), infos
+
+    def step(self, actions: Any) -> Any:
+        observations, *outcome, infos = self.env.step(actions)
+        for index in np.flatnonzero(infos.get("_final_obs", ())):
+            infos["final_obs"][index] = self._scale(infos["final_obs"][index])
+        return self._scale(observations), *outcome, infos

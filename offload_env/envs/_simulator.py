@@ -69,8 +69,10 @@ class Lane:
 
     def late_info(self, over: bool) -> dict[str, Any]:
         """What a step's info has beyond the outputs."""
-        info = self.seed_info() | {"metrics": dict(_NO_METRICS)} if self.settings.uniform_info else {}
-        return info | {"metrics": _records.metrics(self.world)} if over else info
+        metrics = _records.metrics(self.world) if over else _NO_METRICS
+        if self.settings.uniform_info:  # flat too, since TorchRL takes no nested info
+            return self.seed_info() | metrics
+        return {"metrics": metrics} if over else {}
 
 
 class Simulator:

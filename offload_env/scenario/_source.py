@@ -102,6 +102,7 @@ class Source:
         self._server_speed = amount("server_speed", server_speed)
         self.arguments: dict[str, Any] = {"scenario": origin, "horizon": self.horizon}
         self.arguments |= {"server_speed": self._server_speed, "nodes": nodes and int(nodes)}
+        self._given: dict[str, Any] = {"load": load, "horizon": horizon}  # None: the family's own
         # The latest of each, with what it was made from. Reusing them keeps their cached searches.
         self._episodes: tuple[int, Episodes] | None = None
         self._network: tuple[Network, Network] | None = None
@@ -131,9 +132,7 @@ class Source:
 
     def varied(self, **changes: Any) -> "Source":
         """With other arguments. Those that a Source lacks go to its generator or function."""
-        usual: dict[str, Any] = self.arguments | {"load": self.load}
-        if "scenario" in changes and self.horizon == self._family.usual_horizon():
-            usual["horizon"] = None
+        usual = self.arguments | self._given
         arguments = usual | {name: changes.pop(name) for name in usual.keys() & changes.keys()}
         if changes:
             arguments["scenario"] = resolve(arguments["scenario"]).varied(changes)

@@ -11,6 +11,7 @@ from PIL import Image
 from support import COMMAND, DATA, assert_refused, cli, python, wait_for
 
 from offload_env import load_scenario
+from offload_training._commands import app
 from offload_training.paper._claims import check_claims
 from offload_training.paper._experiments import published_curves
 
@@ -217,3 +218,39 @@ def test_the_claims_hold_on_the_published_curves_and_can_fail():
         .where(~two_types, curves["scheme"].replace({"BP_SP-BP": "joint_SP-BP", "joint_SP-BP": "BP_SP-BP"}))
     )
     assert verdicts(curves, 1) == [False] * 5
+
+
+def test_compare_sweeps_repeated_flags_on_the_tuning_networks_of_an_own_family(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import networkx\nrings = lambda seed: networkx.cycle_graph(6 + seed % 3)\n"
+        "late = lambda episode: (episode.jobs.makespan > 2).mean()"
+    )
+    flags = (
+        "--scenario mine.py:rings --policy nearest --first-network 1000 --networks 2 --metric mine.py:late"
+    )
+    flags += " --server-speed 1 --server-speed=5 --horizon 20 --instances 3 --instances 1 --out a"
+    result = cli("compare", *flags.split(), cwd=tmp_path)
+    table = pd.read_csv(tmp_path / "a" / "episodes.csv")
+    assert table[["server_speed", "network"]].to_numpy().tolist() == [
+        [1, 1000],
+        [1, 1001],
+        [5, 1000],
+        [5, 1001],
+    ]
+    assert ("late" in table, "Warning: --instances takes one value" in result.stderr) == (True, True)
+
+
+def test_split_cuts_a_recording_in_two(tmp_path):
+    file = DATA / "cases" / "joint.scenario.json"
+    assert cli("split", file, "--out", tmp_path, "--at", 10).returncode == 0
+    whole, *parts = (load_scenario(each) for each in (file, tmp_path / "train.json", tmp_path / "test.json"))
+    assert [*parts[0].tasks.traces[0], *parts[1].tasks.traces[0]] == whole.tasks.traces[0].tolist()
+    assert parts[0].horizon == 10
+    assert_refused(cli("split", file, "--out", tmp_path, "--at", 0), "--at must be at least 1")
+
+
+def test_reproduce_runs_every_server_speed(tmp_path, monkeypatch):
+    runs = []
+    monkeypatch.setattr("offload_training.paper._reproduce.reproduce", lambda *given: runs.append(given))
+    app(["reproduce", "--out", "x", "--server-speed", "1", "--server-speed", "5"], standalone_mode=False)
+    assert [(run[0].name, run[3]) for run in runs] == [("speed-1", 1), ("speed-5", 5)]

@@ -85,7 +85,7 @@ class Sweep:
         settings, specs = record["settings"], record["policy_specs"]
         try:
             objects = [name for name, spec in zip(settings["policies"], specs, strict=True) if spec is None]
-            scenario = (
+            scenario: Any = (
                 settings["scenario"] if settings["scenario"] in PRESETS else record.get("scenario_spec")
             )
             if settings["scenario"].startswith("file "):
@@ -106,7 +106,7 @@ class Sweep:
             sweep._check(file.parent, {sweep._key(row): row for row in rows})
         except ChangedError as error:
             raise InputError(
-                f"{path}: a policy or scenario has changed since the recorded run. {error}"
+                f"{path}: its scenario or a policy has changed since the recorded run. {error}"
             ) from None
         return sweep
 

@@ -13,7 +13,7 @@ from gymnasium.wrappers import FlattenObservation
 from offload_baselines._player import Setup
 from offload_baselines.learned._sb3_steps import by_field
 from offload_env import AgentViews, ScaleObservation
-from offload_env.model import mean_link_weight
+from offload_env.model import CONTROLS, mean_link_weight
 
 flat_views = functools.partial(AgentViews, flatten=True)
 _PLACES = {"nodes": "node_mask", "links": "link_mask", "clients": "client_mask", "servers": "server_mask"}
@@ -41,7 +41,7 @@ def size_of(batch: Any) -> int:
 def misfit(trained: Any, offered: Any, what: str = "observation") -> str | None:
     """The first difference between two sets of bounds."""
     expected, actual = (each if isinstance(each, dict) else {what: each} for each in (trained, offered))
-    for name in sorted(expected | actual):
+    for name in [*sorted(expected.keys() ^ actual.keys()), *sorted(expected)]:
         pair = expected.get(name), actual.get(name)
         if not np.array_equal(*pair):  # type: ignore[arg-type]
             before, now = (
@@ -64,12 +64,12 @@ def paddings(pad: Any, space: spaces.Space) -> Iterator[Any]:
         yield {name: shape[-1] // frames for name, shape in shapes.items()}
 
 
-def guesses(space: spaces.Space, given: Setup) -> Iterator[Setup]:
+def guesses(space: spaces.Space, given: Setup, control: str) -> Iterator[Setup]:
     """The setups that a saved model may have had. The one that gives its spaces exactly is taken."""
     if isinstance(space, spaces.Dict):
         fields = space.spaces
         options = {
-            "pad": list(paddings("link_mask" in fields, space)),
+            "pad": [*paddings("link_mask" in fields, space), True],
             "observe_conflicts": ["conflicts" in fields],
         }
         options["observe"] = [[name for name in ["head_age"] if name in fields]]
@@ -77,6 +77,7 @@ def guesses(space: spaces.Space, given: Setup) -> Iterator[Setup]:
     else:
         options = {"observe_conflicts": [False, True], "observe": [[], ["head_age"]], "pad": [False, True]}
         wrappers = [FlattenObservation, scaled_flat, flat_views]
+    options = {"control": list(dict.fromkeys([control, *CONTROLS]))} | options
     options = {name: values for name, values in options.items() if name not in given.arguments}
     for *values, wrapper in itertools.product(
         *options.values(), [given.wrapper] if given.wrapper else wrappers
@@ -84,23 +85,51 @@ def guesses(space: spaces.Space, given: Setup) -> Iterator[Setup]:
         yield Setup(given.arguments | dict(zip(options, values, strict=True)), wrapper)
 
 
+def newest_frame(stacked: Any, bounds: Any) -> Any:
+    return by_field(
+        lambda name, values: values[..., -(bounds[name] if name else bounds).shape[-1] :], stacked
+    )
+
+
+def is_within(last: Any, bounds: Any) -> bool:
+    if isinstance(last, dict):
+        return all(is_within(last[name], bounds[name]) for name in last)
+    return bool(((last >= 0) & (last <= bounds[1].max())).all())
+
+
 def looks_untouched(last: Any, setup: Setup, env: gym.Env) -> bool:
-    """Whether a model's last observation can have come from this setup, with nothing else in between."""
-    if any((part < 0).any() for part in (last.values() if isinstance(last, dict) else [last])):
-        return False
+    """Whether the fields of a model's last observation agree with each other, as the environment's do."""
     if setup.wrapper is flat_views:
         return True
     obs = by_field(lambda _, values: values[0], last)
     if not isinstance(obs, dict):
         obs = spaces.unflatten(env.env.observation_space, obs)  # type: ignore[attr-defined]
     if setup.wrapper in (ScaleObservation, scaled_flat):
-        obs = {name: np.expm1(4 * values.astype(float)) for name, values in obs.items()}
-    counts = np.concatenate([obs["queue"].ravel(), obs["link_rate"]])
-    rates = obs["mean_link_rate"][None].astype(float)
-    # The fastest server's bias is the weight of its own virtual link, which the rates determine.
-    weight = (
-        (obs["bias"] * obs["service_rate"]).max() * (1 / rates[rates > 0]).sum() / max((rates > 0).sum(), 1)
-    )
-    tolerance = 1e-3 + 1e-3 / obs["bias"][obs["service_rate"] > 0].min(initial=1).clip(1e-9)
-    is_consistent = np.allclose(weight, mean_link_weight(rates, obs["service_rate"][None]), tolerance)
-    return bool(is_consistent and np.allclose(counts, counts.round(), rtol=1e-5, atol=1e-3))
+        links = obs["links"] * len(obs["busy"])
+        obs = {name: np.expm1(4 * values.astype(float)) for name, values in obs.items()} | {"links": links}
+    counts = np.concatenate([obs["queue"].ravel(), obs["link_rate"], obs["links"].ravel()])
+    is_whole = np.allclose(counts, counts.round(), rtol=1e-5, atol=1e-3)
+    return bool(is_whole and _biases_follow_rates(obs) and _offers_follow_queues(obs))
+
+
+def _biases_follow_rates(obs: dict[str, np.ndarray]) -> bool:
+    """The fastest server's bias is the weight of its own virtual link, which the rates determine."""
+    rates, computes = obs["mean_link_rate"][None].astype(float), obs["service_rate"] > 0
+    scale = (obs["bias"] * obs["service_rate"]).max()
+    weight = scale * (1 / rates[rates > 0]).sum() / max((rates > 0).sum(), 1)
+    rounding = 1e-3 + 1e-3 / obs["bias"][computes].min(initial=1).clip(1e-9)
+    return np.allclose(weight, mean_link_weight(rates, obs["service_rate"][None]), rounding)
+
+
+def _offers_follow_queues(obs: dict[str, np.ndarray]) -> bool:
+    if "offer_choice" not in obs:
+        return True
+    choices = obs["offer_choice"].round().astype(int)
+    links = np.flatnonzero(choices)
+    kinds, backward = np.divmod(choices[links] - 1, 2)
+    senders, receivers = (obs["links"][links, end].round().astype(int) for end in (backward, 1 - backward))
+    potential = obs["queue"] + obs["bias"]
+    drops = potential[senders, kinds] - potential[receivers, kinds]
+    jobs = np.minimum(obs["link_rate"][links], obs["queue"][senders, kinds])
+    stated = obs["offer_pressure"][links], obs["offer_jobs"][links]
+    return np.allclose([drops, jobs], stated, rtol=0, atol=1e-3 + 1e-5 * potential.max())

@@ -47,10 +47,9 @@ class ModelPlayer(Player):
         trained = self._ground and self._ground.arguments["control"]
         if control and trained and trained != control:
             raise InputError(f"the model was trained under control={trained!r}, not {control!r}")
-        known = control or trained or control_of(model.observation_space, model.action_space)
-        if not known:
-            raise InputError("the model's spaces do not tell its control; pass Policy(model, control=...)")
-        self.control = known
+        self.control = (
+            control or trained or control_of(model.observation_space, model.action_space) or "offload"
+        )
 
     def setup(self, given: Setup, setting: dict[str, Any]) -> Setup:
         if self._is_graph and self._ground:
@@ -59,12 +58,9 @@ class ModelPlayer(Player):
                 self._ground.arguments | ({} if wrapper else {"pad": False}) | given.arguments, wrapper
             )
         if self._is_graph:  # it fits any network
-            setup = next(fit.guesses(self._policy.observation_space, given))
-            return self._assumed(
-                setup if given.wrapper else Setup(setup.arguments | {"pad": False} | given.arguments),
-                given,
-                setting,
-            )
+            guess = next(fit.guesses(self._policy.observation_space, given, self.control))
+            unpadded = Setup(guess.arguments | {"pad": False} | given.arguments)
+            return self._assumed(guess if given.wrapper else unpadded, given, setting)
         causes = []
         for setup in self._candidates(given):
             try:
@@ -83,7 +79,7 @@ class ModelPlayer(Player):
                 arguments = self._ground.arguments | {"pad": pad} | given.arguments
                 yield Setup(arguments, given.wrapper or self._ground.wrapper)
         else:
-            yield from fit.guesses(self._policy.observation_space, given)
+            yield from fit.guesses(self._policy.observation_space, given, self.control)
 
     def _misfit(self, env: gym.Env) -> str | None:
         # Copied wrappers keep the spaces of training, so the environment's own are compared too.
@@ -112,7 +108,7 @@ class ModelPlayer(Player):
         if rest or any(isinstance(step, Stack) for step in self._steps) or self._ground:
             return self._steps
         sizes = [
-            fit.size_of(fit.bounds_of(step.statistics.observation_space))
+            fit.size_of(fit.bounds_of(step.state["observation_space"]))
             for step in self._steps
             if isinstance(step, Normalize)
         ]
@@ -120,14 +116,16 @@ class ModelPlayer(Player):
 
     def _assumed(self, setup: Setup, given: Setup, setting: dict[str, Any]) -> Setup:
         """A saved model does not remember its wrappers. Its last observation can still give one away."""
+        self.control = setup.arguments["control"]
         if given.wrapper or self._fitted == setup:
             return setup
         env = setup.make(setting)
-        stacked = any(
-            isinstance(step, Stack)
-            for step in self._steps_for(fit.bounds_of(getattr(env, "view_space", env.observation_space)))
-        )
-        if self._last is not None and not stacked and not fit.looks_untouched(self._last, setup, env):
+        bounds = fit.bounds_of(getattr(env, "view_space", env.observation_space))
+        stacked = any(isinstance(step, Stack) for step in self._steps_for(bounds))
+        last = fit.newest_frame(self._last, bounds) if stacked and self._last is not None else self._last
+        if last is not None and not (
+            fit.is_within(self._last, self._bounds) and fit.looks_untouched(last, setup, env)
+        ):
             raise InputError(
                 "the last observation that the model was saved with is not the environment's own, so it was "
                 "trained under a wrapper that its spaces do not show; pass that as Policy(model, wrapper=...)"

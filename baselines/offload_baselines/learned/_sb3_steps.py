@@ -26,10 +26,13 @@ def by_field(function: Callable[..., Any], obs: Any) -> Any:
 
 
 class Normalize(NamedTuple):
-    statistics: vec_env.VecNormalize
+    kind: type[vec_env.VecNormalize]
+    state: dict[str, Any]  # its attributes: once loaded, a VecNormalize itself cannot be pickled again
 
     def start(self) -> Callable[[Any], Any]:
-        return self.statistics.normalize_obs
+        normalizer = object.__new__(self.kind)
+        vars(normalizer).update(self.state)
+        return normalizer.normalize_obs
 
     def bounds(self, bounds: Any) -> Any:
         return bounds
@@ -71,7 +74,14 @@ Step = Normalize | Extract | Stack
 
 
 def frozen(normalizer: vec_env.VecNormalize) -> Normalize:
-    return Normalize(cloudpickle.loads(cloudpickle.dumps(normalizer)))
+    if not isinstance(normalizer, vec_env.VecNormalize):
+        raise InputError(
+            f"normalize must be a VecNormalize, its file or False, not a {type(normalizer).__name__}"
+        )
+    state = {
+        name: value for name, value in vars(normalizer).items() if name not in ("venv", "class_attributes")
+    }
+    return Normalize(type(normalizer), cloudpickle.loads(cloudpickle.dumps(state)))
 
 
 def read_steps(venv: Any, ignore: tuple[type, ...]) -> tuple[list[Step], Any]:

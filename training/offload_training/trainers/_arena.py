@@ -96,11 +96,11 @@ class _Ground:
         loads = settings.loads or [source.load]
         spread = np.resize(loads, self.count // group).repeat(group)
         training: dict[str, Any] = shared | {"horizon": self.horizon, "load": spread}
-        self._make = partial(EdgeOffloadVectorEnv, self.count, **training)
+        self._make_envs = partial(EdgeOffloadVectorEnv, self.count, **training)
         # A padded conflict graph is several times the real one, so such a round keeps to one network.
         self._one_network = source.count != 1 and shared["observe_conflicts"]
         resample = source.count != 1 and not self._one_network
-        self._envs = self._make(network_seed=FIRST_TRAINING_NETWORK, resample_network=resample)
+        self._envs = self._make_envs(network_seed=FIRST_TRAINING_NETWORK, resample_network=resample)
         self._judge = EdgeOffloadVectorEnv(
             validation_episodes, load=np.resize(loads, validation_episodes), network_seed=networks, **shared
         )
@@ -113,7 +113,7 @@ class _Ground:
     def start(self, rng: np.random.Generator) -> tuple[EdgeOffloadVectorEnv, Batch]:
         seeds = rng.integers(_VALIDATION_EPISODES, 2**31, self.count // self._group)
         if self._one_network:
-            self._envs = self._make(network_seed=FIRST_TRAINING_NETWORK + int(seeds[0]))
+            self._envs = self._make_envs(network_seed=FIRST_TRAINING_NETWORK + int(seeds[0]))
         return self._envs, self._envs.reset(seed=seeds.repeat(self._group).tolist())[0]
 
     def _costs(self, act: Callable[[Batch], np.ndarray]) -> tuple[np.ndarray, float]:

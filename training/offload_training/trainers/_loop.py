@@ -57,21 +57,29 @@ def _require_same_run(settings: TrainSettings, trainer: Trainer, folder: AgentFo
         ]
     elif not trainer.problem or all(each in (None, *PRESETS) for each in (settings.scenario, settings.mix)):
         changed = []
-    elif card.get("best_step"):  # version 1 has no digests, but its best weights must validate as they did
-        untrained = copy.deepcopy(trainer.agent.state_dict())
-        folder.fill(trainer.agent)
-        changed = ["scenario"] * (abs(trainer.validate() - card["best_ratio"]) > 1e-4)
-        trainer.agent.load_state_dict(untrained)
     else:
-        warnings.warn(
-            f"{folder.path} does not show whether its scenario has changed; assuming not", stacklevel=2
-        )
-        changed = []
+        changed = [] if _validates_as_before(trainer, folder) else ["scenario"]
     if changed:
         raise InputError(
             f"{folder.path} holds a run with other settings (its {changed[0]} has changed since); "
             "undo the change to resume it, or choose another folder"
         )
+
+
+def _validates_as_before(trainer: Trainer, folder: AgentFolder) -> bool:
+    """Format version 1 has no digest of the scenario, but it has weights whose validation ratio is known."""
+    card = folder.card()
+    if not card.get("steps") or not (folder.path / _checkpoint.CHECKPOINT).exists():
+        return True  # nothing would be resumed
+    progress = _checkpoint.restore(folder, trainer)[1]
+    step, ratio = progress.curve[-1]
+    if card["best_step"]:
+        folder.fill(trainer.agent)
+        ratio = card["best_ratio"]
+    elif step != card["steps"]:
+        warnings.warn(f"{folder.path} does not show whether its scenario changed; assuming not", stacklevel=2)
+        return True
+    return abs(trainer.validate() - ratio) < 1e-4
 
 
 def _usable(name: str) -> torch.device:

@@ -1,0 +1,71 @@
+"""What Gymnasium's wrappers and SuperSuit expect. TorchRL and Minari are in tests/interop."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from support import assert_same, make
+
+from offload_env import InputError, ScaleObservation, Source, parallel_env, scale_observation
+
+
+def test_an_unknown_argument_is_also_pythons_own_error():
+    for build in (make, lambda **arguments: gym.make_vec("EdgeOffload-v0", **arguments)):
+        with pytest.raises(TypeError, match="got an unexpected keyword argument 'frameskip'") as caught:
+            build(frameskip=1)
+        assert isinstance(caught.value, InputError)
+
+
+def test_scaling_works_on_batches_and_after_filtering():
+    def batch(**arguments):
+        return gym.make_vec("EdgeOffload-v0", 2, scenario="small", horizon=1, **arguments)
+
+    expected = scale_observation(batch().reset(seed=0)[0])
+    for envs in (
+        ScaleObservation(batch()),
+        gym.wrappers.vector.VectorizeTransformObservation(batch(), ScaleObservation),
+    ):
+        assert_same(envs.reset(seed=0)[0], expected)
+        assert expected in envs.observation_space
+    filtered = ScaleObservation(gym.wrappers.FilterObservation(make(horizon=1), ["links", "queue"]))
+    assert_same(filtered.reset(seed=0)[0], {name: expected[name][0] for name in ("links", "queue")})
+    envs = ScaleObservation(batch(autoreset_mode="SameStep"))
+    envs.reset(seed=0)
+    assert envs.step(envs.action_space.sample())[4]["final_obs"][0] in envs.single_observation_space
+
+
+@pytest.mark.extra("learn")
+def test_graphs_come_in_a_sync_batch_and_as_one_pyg_batch():
+    import torch
+
+    from offload_baselines.learned import GraphObservation, graph_batch
+
+    arguments = {"scenario": "small", "resample_network": True, "observe_conflicts": True}
+    graphs = gym.make_vec("EdgeOffload-v0", 3, "sync", wrappers=[GraphObservation], **arguments).reset(
+        seed=0
+    )[0]
+    batch = graph_batch(gym.make_vec("EdgeOffload-v0", 3, **arguments).reset(seed=0)[0])
+    assert batch.num_graphs == len(graphs) == 3
+    for index, graph in enumerate(graphs):
+        torch.testing.assert_close(batch[index].to_dict(), graph.to_dict())
+
+
+@pytest.mark.extra("multiagent")
+@pytest.mark.parametrize("pad", [False, True])
+def test_the_parallel_env_follows_its_reset_options(pad):
+    env = parallel_env("small", pad=pad)
+    views, infos = env.reset(seed=1, options={"network_seed": 5, "load": 9})
+    assert infos["link_0"] == {"network_seed": 5, "instance": 1}
+    assert_same(views, parallel_env("small", network_seed=5, load=9, pad=pad).reset(seed=1)[0])
+    assert len(env.agents) == len(Source("small").scenario(5).links)
+    with pytest.warns(UserWarning, match="ignores the option 'network'"):
+        assert env.reset(options={"network": 5})[1]["link_0"]["network_seed"] == 0
+
+
+def test_supersuits_frame_skip_runs():
+    supersuit = pytest.importorskip("supersuit")
+    env, steps = supersuit.frame_skip_v0(parallel_env("small", horizon=12), 3), 0
+    env.reset(seed=0)
+    while env.agents:
+        env.step(dict.fromkeys(env.agents, np.zeros(1, np.float32)))
+        steps += 1
+    assert steps == 4
