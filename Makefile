@@ -28,7 +28,7 @@ interop: $(VENV)/.has-dev $(VENV)/.has-interop
 # PYTHON=python3.13 this tests the base install, with the oldest Gymnasium.
 compat:
 	$(PYTHON) -m venv --clear .venv-compat
-	grep -o '"[][A-Za-z0-9,_-]*>=[0-9.]*' pyproject.toml | sed 's/"//; s/\[.*\]//; s/>=/==/' > .venv-compat/oldest.txt
+	grep -o '"[a-z][][a-z0-9,_-]*>=[0-9.]*' pyproject.toml | sed 's/"//; s/\[.*\]//; s/>=/==/' > .venv-compat/oldest.txt
 	if $(PYTHON) -V | grep -q ' 3\.11\.'; then \
 	  $(COMPAT_PIP) -c .venv-compat/oldest.txt torch && \
 	  $(COMPAT_PIP) -c .venv-compat/oldest.txt ".[learn,cluster,multiagent,video,test]"; \

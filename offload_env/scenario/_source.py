@@ -115,7 +115,7 @@ class Source:
         """A text that tells this family from others, for the record of a run."""
         return self._origin.identity
 
-    def scenario(self, network_seed: int, instance: int = 0) -> Scenario:
+    def scenario(self, network_seed: int = 0, instance: int = 0) -> Scenario:
         """With load, horizon and server speed applied."""
         if isinstance(self._family, Single) and self._scenario:
             return self._scenario[1]

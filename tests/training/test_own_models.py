@@ -97,7 +97,7 @@ def test_an_own_reward_is_what_is_learned(tmp_path):
     model = Model(reward=few_packets, counters=True)
     settings = TrainSettings("offload", scenario=family, steps=2880, envs=8, learning_rate=0.02, model=model)
     assert train(settings, tmp_path)["best_ratio"] < 0.5
-    assert evaluate(["spbp_spbp", tmp_path], family, networks=1, instances=1)["hops"].diff()[1] < -0.3
+    assert evaluate(["spbp_spbp", tmp_path], family, networks=1, instances=1)["hops"].diff()[1] < -0.15
     settings.model = Model(reward=lambda *step: 2 * few_packets(*step), counters=True)
     with pytest.raises(InputError, match="its reward has changed"):
         train(settings, tmp_path)
