@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet -c constraints.txt
 PYTEST := -n 2 --dist worksteal
-ENGINE_TESTS := $(addprefix tests/,env/test_model.py env/test_opt_ins.py baselines/test_rules.py)
+ENGINE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_opt_ins.py baselines/test_rules.py)
 
 .PHONY: demo test lint interop compat benchmark figures
 
@@ -43,6 +43,7 @@ benchmark: $(VENV)/.has-learn
 figures: $(VENV)/.has-learn
 	$(BIN)/python benchmarks/leaderboard.py
 	$(BIN)/python benchmarks/paper.py
+	$(BIN)/python benchmarks/extended_graph.py
 	$(BIN)/edge-offload render --policy gcn_lgs --slots 40 --fps 4 --out docs/images/episode.gif
 
 $(BIN)/python:

@@ -48,6 +48,19 @@ def details(summary: pd.DataFrame) -> str:
     return markdown(pd.DataFrame({"policy": rows["policy"].map("`{}`".format), **shown}))
 
 
+def cost_details(summary: pd.DataFrame) -> str:
+    rows = summary[summary["policy"].isin(["joint_spbp", "spbp_tuned"]) & summary["load"].isin([1, 1.5])]
+    forms = {
+        "policy": "`{}`",
+        "load": "{:g}",
+        "cost": "{:.1f}",
+        "makespan": "{:.1f}",
+        "missed": "{:.1%}",
+        "energy": "{:.2f}",
+    }
+    return markdown(pd.DataFrame({name: rows[name].map(form.format) for name, form in forms.items()}))
+
+
 def losses(summaries: dict[str, pd.DataFrame]) -> str:
     lines = []
     for place, summary in summaries.items():
@@ -86,6 +99,8 @@ def main() -> None:
     elsewhere = [policy for policy in BUILT_IN if policy != "maxweight"]
     geometric = summarize(with_floor(run("geometric", elsewhere, scenario="geometric", nodes=300)))
     single = summarize(with_floor(run("single", elsewhere, scenario="paper-single", loads=[1, 2])))
+    on_apps = [policy for policy in BUILT_IN if policy not in ("joint_lp", "maxweight")]
+    apps = summarize(run("apps", on_apps, scenario="apps", loads=[0.5, 1, 1.5, 2, 3]))
     paper, gcn = (
         summarize(with_floor(table)),
         summarize(pd.concat([table, between])).query("policy == 'gcn_lgs'"),
@@ -102,6 +117,8 @@ def main() -> None:
         ),
         geometric=ratios(geometric),
         single=ratios(single),
+        apps=ratios(apps),
+        apps_details=cost_details(apps),
         losses=losses({"`paper`": paper, "`geometric`": geometric, "`paper-single`": single}),
         training=training(),
     )

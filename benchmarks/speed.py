@@ -16,6 +16,7 @@ import gymnasium as gym
 import numpy as np
 
 from offload_env import Rollout, Source
+from offload_env.model import CONTROLS
 
 ROUNDS = 21
 Work = Callable[[int], int]  # takes the round, and returns how many steps it made
@@ -100,6 +101,7 @@ def speed() -> None:
         "serial": episodes(gym.make_vec("EdgeOffload-v0", num_envs=64, num_threads=1)),
         "whole": whole_episodes(),
         "opted": episodes(gym.make("EdgeOffload-v0", observe=["head_age"], counters=True)),
+        "apps": episodes(gym.make("EdgeOffload-v0", scenario="apps", control="full")),
         "fork": look_ahead(0),
         "ahead": look_ahead(30),
     }
@@ -115,6 +117,7 @@ def speed() -> None:
     report("an environment's step in a batch of 64, two threads", times["batch"] / unit, "units", 0.7)
     report("  on one thread", times["serial"] / unit, "units")
     report("a slot of a whole-episode joint_spbp run", times["whole"] / unit, "units", 0.8)
+    report("a step of apps under full", times["apps"] / unit, "units", 4)
     report("a fork and 30 slots ahead", times["ahead"] / unit, "units", 40)
     report("  the fork alone", times["fork"] / unit, "units")
 
@@ -158,10 +161,13 @@ def memory() -> None:
     def peak(arguments: str) -> float:
         return float(python(_EPISODE.format(arguments=arguments)))
 
-    peak("horizon=1")  # compiling has a peak of its own
+    for arguments in ("horizon=1", "scenario='apps', control='full', horizon=1"):
+        peak(arguments)  # compiling has a peak of its own
     report(
         "peak memory at 10,000 nodes, 1,000 slots", peak("scenario='geometric', nodes=10_000") / 1e9, "GB", 1
     )
+    with_results = peak("scenario='apps', control='full', nodes=1000")
+    report("peak memory of apps at 1,000 nodes, with its results", with_results / 1e9, "GB", 1)
     short, long = (peak(f"load=2, record_jobs=False, horizon={slots}") for slots in (100_000, 1_000_000))
     report("memory with record_jobs=False, 1,000,000 against 100,000", long / short, "times", 1.2)
 
@@ -172,10 +178,16 @@ def start() -> None:
         python(code, **variables)
         return time.perf_counter() - began
 
-    first_reset = "import gymnasium as gym; gym.make('offload_env:EdgeOffload-v0').reset(seed=0)"
-    with tempfile.TemporaryDirectory() as cache:
-        report("import, make and reset, with compiling", seconds(first_reset, NUMBA_CACHE_DIR=cache), "s", 30)
-        report("import, make and reset, after it", seconds(first_reset, NUMBA_CACHE_DIR=cache), "s", 3)
+    first_reset = "import gymnasium as gym; gym.make('offload_env:EdgeOffload-v0', {}).reset(seed=0)"
+    everything = "scenario='apps', observe=['head_age'], counters=True, control='{}'"
+    cold = []
+    for arguments in [*map(everything.format, CONTROLS), ""]:
+        with tempfile.TemporaryDirectory() as cache:
+            *times, warm = (seconds(first_reset.format(arguments), NUMBA_CACHE_DIR=cache) for _ in range(2))
+            cold += times
+    report("import, make and reset, with compiling", cold[-1], "s", 20)
+    report("  the slowest control, on apps with all opted in", max(cold[:-1]), "s", 20)
+    report("import, make and reset, after it", warm, "s", 3)
     ask = "import sys; from offload_training.cli import main; sys.argv[1:] = ['{}', '--help']; main()"
     slowest = max(seconds(ask.format(name)) for name in ("compare", "reproduce", "train", "import", "render"))
     report("the slowest --help", slowest, "s", 1)

@@ -1,5 +1,6 @@
 """Generators of random scenarios. `PRESETS` maps each preset's name to the generator that it is."""
 
-from offload_env.scenario._presets import PRESETS, Geometric, Tiered
+from offload_env.scenario._generators import Geometric, Tiered
+from offload_env.scenario._presets import PRESETS
 
 __all__ = ["PRESETS", "Geometric", "Tiered"]

@@ -6,6 +6,8 @@ from collections import defaultdict, deque
 import networkx as nx
 import numpy as np
 
+TYPE, TRANSIT, RESULT = range(3)
+
 
 def lgs_by_rounds(utility, conflicts):
     undecided, chosen = {link for link, value in enumerate(utility) if value > 0}, set()
@@ -21,6 +23,8 @@ def lgs_by_rounds(utility, conflicts):
 
 
 class LiteralModel:
+    """For traced scenarios. A queue's key is (node, (kind, which)), and kinds sort as ties want them."""
+
     def __init__(self, document, control):
         self.document, self.control, self.slot = document, control, 0
         nodes = document["nodes"]
@@ -43,12 +47,20 @@ class LiteralModel:
             for a, mine in enumerate(self.ends)
         ]
         self.free = [[0.0] * node["processors"] for node in nodes]
-        self.queue, self.transit, self.jobs = defaultdict(deque), defaultdict(deque), []
+        self.types = document.get("types", [{}] * self.mu.shape[1])
+        self.sizes = [kind.get("size", 1) for kind in self.types]
+        self.power = [defaultdict(float, node.get("power", {})) for node in nodes]
+        self.queues, self.progress = defaultdict(deque), {}
+        self.jobs, self.in_service, self.starting = [], [], np.zeros(self.mu.shape)
+        self.costs, self.joules = [], 0.0
         self._find_biases()
 
+    def _stages(self, kind):
+        return [kind, *(self._stages(self.types[kind]["next"]) if "next" in self.types[kind] else [])]
+
     def _find_biases(self):
-        link_rates = [link["rate"] for link in self.document["links"]]
-        rates = link_rates * 2 + self.mu[self.mu > 0].tolist()
+        link_rates, virtual = [link["rate"] for link in self.document["links"]], self.mu * self.sizes
+        rates = link_rates * 2 + virtual[virtual > 0].tolist()
 
         def weight(rate):
             return max(1, round(np.mean(rates) * max(rates) / rate * 1024)) / 1024
@@ -56,10 +68,12 @@ class LiteralModel:
         graph = nx.DiGraph()
         for (a, b), rate in zip(self.ends, link_rates, strict=True):
             graph.add_weighted_edges_from([(a, b, weight(rate)), (b, a, weight(rate))])
-        graph.add_weighted_edges_from(
-            (i, ("sink", c), weight(mu)) for (i, c), mu in np.ndenumerate(self.mu) if mu
-        )
-        self.distance = dict(nx.all_pairs_dijkstra_path_length(graph))
+        for c in sorted(range(len(self.types)), key=lambda kind: len(self._stages(kind))):
+            for i in np.flatnonzero(self.mu[:, c]).tolist():
+                n = self.types[c].get("next")
+                onward = 0 if n is None else self.bias(i, n) * self.sizes[n] / self.sizes[c]
+                graph.add_edge(i, ("sink", c), weight=weight(virtual[i, c]) + round(onward * 1024) / 1024)
+            self.distance = dict(nx.all_pairs_dijkstra_path_length(graph))
         self.hop_weight = np.mean([weight(rate) for rate in link_rates])
 
     def bias(self, node, kind):
@@ -70,79 +84,154 @@ class LiteralModel:
             o.get(key) == place and o["start"] <= self.slot < o["stop"] for o in self.document["outages"]
         )
 
+    def records(self):
+        columns = ["task", "type", "born", "finished", "hops", "node"]
+        columns += ["dropped"] * any("deadline" in kind for kind in self.types)
+        return [{name: job[name] for name in columns} for job in self.jobs]
+
     def step(self, action):
+        links, cells = len(self.ends), self.mu.size
+        self.on_links = action[:links] if self.control in ("schedule", "full") else np.zeros(links)
+        on_queues = {"bias": action, "full": action[links : links + cells]}.get(self.control, np.zeros(cells))
+        self.on_queues, joules_before = np.reshape(on_queues, self.mu.shape), self.joules
         self._arrive(action)
+        present = [job for job in self.jobs if job["finished"] == job["dropped"] == -1]
         self._compute()
-        offers = [self._offer(link, action) for link in range(len(self.ends))]
+        offers = [self._offer(link, action) for link in range(links)]
         self.active = lgs_by_rounds([offer[0] for offer in offers], self.conflicts)
         for link in self.active:
-            self._transmit(*offers[link][1:])
+            self._transmit(link, *offers[link][1:])
+        self._hand_on()
+        misses = sum(self._drop(job) for job in present)
+        energy = self.document.get("energy_price", 0) * (self.joules - joules_before)
+        self.costs.append(sum(job["priority"] for job in present) + misses + energy)
+        if self.control == "full":
+            self.starting = np.reshape(action[links + cells :], self.mu.shape).astype(float)
         self.slot += 1
+
+    def _packets(self, node, queue):
+        return sum(job["packets"] for job in self.queues[node, queue])
+
+    def _take(self, node, queue, job):
+        self.queues[node, queue].remove(job)
+        if not self.queues[node, queue]:
+            self.progress = {key: value for key, value in self.progress.items() if key[1:] != (node, queue)}
 
     def _arrive(self, action):
         for number, task in enumerate(self.document["tasks"]):
             source, kind = self.index[task["source"]], task["type"]
             for _ in range(task["trace"][self.slot]):
-                job = {"task": number, "type": kind, "born": self.slot, "finished": -1, "hops": 0, "node": -1}
-                self.jobs.append(job)
+                job = {"id": len(self.jobs), "task": number, "type": kind, "born": self.slot, "hops": 0}
+                job |= {
+                    "finished": -1,
+                    "node": -1,
+                    "dropped": -1,
+                    "source": source,
+                    "packets": self.sizes[kind],
+                }
+                self.jobs.append(job | {"priority": self.types[kind].get("priority", 1)})
                 goal = self._destination(source, kind, action) if self.control == "offload" else source
-                (self.queue[source, kind] if goal == source else self.transit[source, goal]).append(job)
+                self.queues[source, (TYPE, kind) if goal == source else (TRANSIT, goal)].append(self.jobs[-1])
 
     def _destination(self, source, kind, action):
         choice = action[self.clients.index(source) * self.mu.shape[1] + kind]
-        places = [source, *self.servers]
-        if choice and self.mu[places[choice - 1], kind]:
+        places, near = [source, *self.servers], self.distance[source]
+        able = [node for node in places if self.mu[node, self._stages(kind)].all()]
+        if choice and places[choice - 1] in able:
             return places[choice - 1]
-        near = self.distance[source]
-        able = [node for node in places if self.mu[node, kind]]
-        return min(able, key=lambda i: (near[i] + self.bias(i, kind) + len(self.queue[i, kind]), near[i], i))
+        return min(
+            able, key=lambda i: (near[i] + self.bias(i, kind) + self._packets(i, (TYPE, kind)), near[i], i)
+        )
 
     def _compute(self):
         for node, free in enumerate(self.free):
-            while min(free) < self.slot + 1 - 1e-9 and not self._is_out(
-                "node", self.document["nodes"][node]["id"]
-            ):
-                kinds = [kind for kind, mu in enumerate(self.mu[node]) if mu and self.queue[node, kind]]
-                if not kinds:
+            is_out = self._is_out("node", self.document["nodes"][node]["id"])
+            while min(free) < self.slot + 1 - 1e-9 and not is_out:
+                work = {
+                    c: queue[0]["priority"] * len(queue) / mu * math.exp(4 * self.starting[node, c])
+                    for c, mu in enumerate(self.mu[node])
+                    if mu and (queue := self.queues[node, (TYPE, c)]) and self.starting[node, c] > -0.5
+                }
+                if not work:
                     break
-                kind = max(kinds, key=lambda c: len(self.queue[node, c]) / self.mu[node, c])
-                processor = free.index(min(free))
+                kind, processor = max(work, key=work.get), free.index(min(free))
                 free[processor] = max(free[processor], self.slot) + len(free) / self.mu[node, kind]
-                job, finished = self.queue[node, kind].popleft(), math.ceil(free[processor] - 1e-9) - 1
-                if finished < self.document["horizon"]:
-                    job.update(finished=finished, node=node)
+                self._take(node, (TYPE, kind), job := self.queues[node, (TYPE, kind)][0])
+                self.in_service.append((math.ceil(free[processor] - 1e-9) - 1, job, node, kind))
+                self.joules += self.power[node]["compute"] / self.mu[node, kind]
+
+    def _pressure(self, sender, receiver, queue):
+        def potential(node):
+            kind, which = queue
+            if kind != TYPE:
+                return self._packets(node, queue) + self.distance[node][which]
+            shift = 4 * self.hop_weight * float(self.on_queues[node, which])
+            return self._packets(node, queue) + self.bias(node, which) + shift
+
+        head = self.queues[sender, queue][0]
+        return head["priority"] * (potential(sender) - potential(receiver) - (head["packets"] - 1))
+
+    def _best(self, directions, queues):
+        options = [
+            (self._pressure(i, j, q), i, j, q) for i, j in directions for q in queues if self.queues[i, q]
+        ]
+        return max(options, key=lambda option: option[0], default=(0, 0, 0, None))
 
     def _offer(self, link, action):
         rate = 0 if self._is_out("link", link) else self.document["links"][link]["trace"][self.slot]
         directions = [self.ends[link], self.ends[link][::-1]]
+        results = [(RESULT, client) for client in self.clients]
         if self.control == "links":
             kind, direction = divmod(action[link] - 1, 2)
+            queue = (
+                self._best([directions[direction]], results)[3] if kind == len(self.types) else (TYPE, kind)
+            )
             sender, receiver = directions[direction]
-            return min(rate, len(self.queue[sender, kind])) * (action[link] > 0), sender, receiver, kind, rate
+            return min(rate, self._packets(sender, queue)), sender, receiver, queue, rate
         separated = self.control == "offload"
-        queues = self.transit if separated else self.queue
+        moving = (
+            [(TRANSIT, s) for s in self.servers] if separated else [(TYPE, c) for c in range(len(self.types))]
+        )
+        pressure, *move = self._best(directions, moving + results)
+        return pressure * rate * math.exp(4 * float(self.on_links[link])), *move, rate
 
-        def potential(node, commodity):
-            if separated:
-                return len(queues[node, commodity]) + self.distance[node][commodity]
-            shift = 4 * self.hop_weight * float(action[node, commodity]) if self.control == "bias" else 0
-            return len(queues[node, commodity]) + self.bias(node, commodity) + shift
-
-        commodities = self.servers if separated else range(self.mu.shape[1])
-        options = [
-            (potential(i, c) - potential(j, c), i, j, c)
-            for i, j in directions
-            for c in commodities
-            if queues[i, c]
-        ]
-        pressure, *move = max(options, key=lambda option: option[0], default=[0])
-        factor = math.exp(4 * float(action[link])) if self.control == "schedule" else 1
-        return pressure * rate * factor, *move, rate
-
-    def _transmit(self, sender, receiver, commodity, rate):
-        queues = self.transit if self.control == "offload" else self.queue
-        for _ in range(min(rate, len(queues[sender, commodity]))):
-            job = queues[sender, commodity].popleft()
+    def _transmit(self, link, sender, receiver, queue, rate):
+        budget, waiting = rate + self.progress.pop((link, sender, queue), 0), self.queues[sender, queue]
+        while waiting and waiting[0]["packets"] <= budget:
+            self._take(sender, queue, job := waiting[0])
+            budget -= job["packets"]
             job["hops"] += 1
-            arrived = self.control == "offload" and receiver == commodity
-            (self.queue[receiver, job["type"]] if arrived else queues[receiver, commodity]).append(job)
+            if queue == (RESULT, receiver):
+                job.update(finished=self.slot, node=job["host"])
+            else:
+                self.queues[receiver, (TYPE, job["type"]) if queue == (TRANSIT, receiver) else queue].append(
+                    job
+                )
+        if waiting:
+            self.progress[link, sender, queue] = budget
+        share = 1 if waiting else max(rate - budget, 0) / rate
+        self.joules += (self.power[sender]["send"] + self.power[receiver]["receive"]) * share
+
+    def _hand_on(self):
+        for last_slot, job, node, stage in self.in_service:
+            if last_slot != self.slot or job["dropped"] >= 0:
+                continue
+            kind, job["host"] = self.types[stage], node
+            if "next" in kind:
+                job["packets"] = self.sizes[kind["next"]]
+                self.queues[node, (TYPE, kind["next"])].append(job)
+            elif kind.get("result") and node != job["source"]:
+                job["packets"] = kind["result"]
+                self.queues[node, (RESULT, job["source"])].append(job)
+            else:
+                job.update(finished=self.slot, node=node)
+
+    def _drop(self, job):
+        kind = self.types[job["type"]]
+        if job["finished"] >= 0 or self.slot != job["born"] + kind.get("deadline", -math.inf) - 1:
+            return 0
+        job["dropped"] = self.slot
+        for key, queue in list(self.queues.items()):
+            if job in queue:
+                self._take(*key, job)
+        return job["priority"] * kind.get("miss_penalty", kind["deadline"])

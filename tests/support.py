@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import itertools
 import json
 import os
 import subprocess
@@ -17,7 +18,8 @@ from offload_env.engine._threads import default_threads
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
-CONTROLS = ["schedule", "bias", "offload", "links"]
+CONTROLS = ["schedule", "bias", "offload", "links", "full"]
+FEATURES = ["size", "priority", "deadline", "next", "result", "power"]
 COMMAND = [sys.executable, "-m", "offload_training"]
 
 
@@ -166,4 +168,30 @@ def random_document(seed, traced=True):
     }
 
 
+def extended_document(seed, features=FEATURES, traced=True):
+    """A `random_document` with these features of the extended model."""
+    document, rng = random_document(seed, traced), np.random.default_rng([seed, 1])
+    count = len(document["nodes"][0]["service_rates"])
+    order = rng.permutation(count).tolist()
+    nexts = {a: b for a, b in itertools.pairwise(order) if "next" in features and rng.random() < 0.7}
+    types = []
+    for kind in range(count):
+        drawn = {"size": int(rng.choice([1, 2, 3, 5, 9]))}
+        if kind not in nexts.values():
+            drawn |= {"priority": float(rng.choice([0.5, 1, 2, 3])), "deadline": int(rng.integers(1, 12))}
+        drawn |= {"next": nexts[kind]} if kind in nexts else {"result": int(rng.choice([1, 2, 6]))}
+        types.append(
+            {key: x for key, x in drawn.items() if key in features and (key == "next" or rng.random() < 0.8)}
+        )
+        if "deadline" in types[-1] and rng.random() < 0.5:
+            types[-1]["miss_penalty"] = 2.5
+    for task in document["tasks"]:
+        task["type"] = int(rng.choice([kind for kind in order if kind not in nexts.values()]))
+        task |= {"trace": rng.poisson(rng.choice([0.3, 1.5]), document["horizon"]).tolist()} if traced else {}
+    for node in document["nodes"] if "power" in features else []:
+        node["power"] = dict(zip(["send", "receive", "compute"], rng.uniform(0, 2, 3).tolist(), strict=True))
+    return document | {"version": 2, "types": types, "energy_price": 1.5}
+
+
+features = st.sets(st.sampled_from(FEATURES)) | st.just(FEATURES)
 seeds = st.integers(0, 2**32)

@@ -7,12 +7,13 @@ from typing import Any
 
 from offload_baselines._maxweight import maxweight
 from offload_baselines._policy import Policy
+from offload_baselines.tuned import spbp_tuned
 from offload_env import InputError
 from offload_env.internal import load_object, require_extra, split_spec, suggestion
 
 RULES = ("joint_spbp", "spbp_spbp", "bp_spbp", "joint_lp", "nearest", "random")
 LEARNED = ("gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload")
-BUILT_IN = (*RULES, "maxweight", *LEARNED)
+BUILT_IN = (*RULES, "maxweight", *LEARNED, "spbp_tuned")
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ def enter(given: Any, model: Any = None) -> Entrant:
         return Entrant(text, None, text)
     if given == "maxweight":
         return Entrant(text, Policy(maxweight, "links", text, observe_conflicts=True), text)
+    if given == "spbp_tuned":
+        return Entrant(text, Policy(spbp_tuned, "full", text, batched=True), text)
     if given in LEARNED or Path(text).is_dir():
         return _from_weights(given, model)
     if parts := split_spec(text):
@@ -58,7 +61,7 @@ def enter_all(given: list[Any], model: Any) -> list[Entrant]:
 
 
 def get_policy(name: str | os.PathLike[str], model: Any = None) -> Policy:
-    """A learned built-in, `maxweight` or a training folder, as a `Policy` to call in your own loop.
+    """A learned built-in, `maxweight`, `spbp_tuned` or a training folder, as a `Policy` for your own loop.
 
     A folder holds weights and no code. If it was trained with your own network or features, give that
     `Model`, or its "FILE.py:NAME", as `model`.

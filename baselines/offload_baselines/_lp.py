@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from offload_env import Scenario
+from offload_env import InputError, Scenario
 from offload_env.model import StaticRoutes
 
 _INFEASIBLE = 2
@@ -67,6 +67,8 @@ def solve_plan(scenario: Scenario) -> StaticRoutes | None:
 
 
 def plan_routes(scenario: Scenario) -> StaticRoutes | None:
+    if scenario.features.costs:
+        raise InputError("joint_lp's program describes plain jobs only, and this scenario has types or power")
     plan = solve_plan(scenario)
     if plan is None:
         return None

@@ -8,6 +8,8 @@ from offload_env.model import WEIGHT_GRID
 
 def maxweight(obs: dict[str, np.ndarray]) -> np.ndarray:
     utility = obs["offer_pressure"].astype(float) * obs["link_rate"] * WEIGHT_GRID  # whole numbers
+    if "priority" in obs:  # which spoil that; this keeps the rounding far below any real difference
+        utility *= 64 / obs["priority"].min()
     links, conflicts = obs["links"], obs["conflicts"]
     rivals = conflicts[(utility[conflicts] > 0).all(axis=1) & (conflicts[:, 0] != conflicts[:, 1])]
     share_a_node = (links[rivals[:, 0], :, None] == links[rivals[:, 1], None, :]).any(axis=(1, 2))

@@ -1,50 +1,107 @@
 """Plots of comparisons and of episodes. Each function returns a matplotlib Figure."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from offload_baselines.evaluation._measures import COSTS, has_costs
 from offload_baselines.evaluation._summary import swept_columns
-from offload_baselines.evaluation._tables import comparison, label
+from offload_baselines.evaluation._tables import comparison, label, type_columns
 from offload_env import Episode, InputError
 from offload_env.internal import add_legend, line_style, log_scale, one_of, printable
 
-__all__ = ["LABELS", "plot_delays", "plot_summary"]
+__all__ = ["LABELS", "plot_delays", "plot_energy", "plot_summary", "plot_types"]
 
 LABELS = {"makespan": "makespan (slots)", "hops": "hops", "delivery_ratio": "delivery ratio"}
+LABELS |= {
+    "cost": "cost per job (slots)",
+    "energy": "energy per job (J)",
+    "missed": "share of deadlines missed",
+}
+
+
+def _lines(summary: pd.DataFrame, apart: list[str]) -> Iterator[tuple[str, dict[str, Any], pd.DataFrame]]:
+    """The name, style and rows of each policy, at each value of the columns that stay apart."""
+    for index, ((policy, *values), rows) in enumerate(summary.groupby(["policy", *apart], sort=False)):
+        details = (f"{key} {label(value)}" for key, value in zip(apart, values, strict=True))
+        yield ", ".join([policy, *details]), line_style(index), rows
+
+
+def _varying(summary: pd.DataFrame, beside: str) -> list[str]:
+    """Swept scenarios each have a load of their own, which is then no reason for another line."""
+    axes = ["load", *swept_columns(summary)]
+    return [
+        name for name in axes if (summary.groupby(one_of("axis", beside, axes))[name].nunique() > 1).any()
+    ]
 
 
 def plot_summary(summary: pd.DataFrame, against: str = "load") -> Figure:
     """The metrics of `summarize`, against the load or a swept argument. Other such values get a line each."""
-    axes_of_sweep = ["load", *swept_columns(summary)]
-    one_of("axis", against, axes_of_sweep)
-    # Swept scenarios each have a load of their own, which is then no reason for another line.
-    others = [name for name in axes_of_sweep if (summary.groupby(against)[name].nunique() > 1).any()]
     metric, paired = summary["metric"].iloc[0], comparison(summary)
     labels = LABELS | {paired: f"{metric} {paired} to {summary['reference'].iloc[0]}"}
-    shown = list(dict.fromkeys([metric, paired, "makespan", "hops", "delivery_ratio"]))[:4]
-    figure = Figure(figsize=(10, 7), layout="constrained")
-    panels, handles = dict(zip(shown, figure.subplots(2, 2).flat, strict=True)), {}
-    for index, ((policy, *values), group) in enumerate(summary.groupby(["policy", *others], sort=False)):
-        name = ", ".join(
-            [policy, *(f"{key} {label(value)}" for key, value in zip(others, values, strict=True))]
-        )
-        style, rows = line_style(index), group.sort_values(against)
-        places = rows[against].map(lambda x: printable(x).replace("$", r"\$") if isinstance(x, str) else x)
+    usual = ["makespan", *COSTS * has_costs(summary), "hops", "delivery_ratio"]
+    shown = list(dict.fromkeys([metric, paired, *usual]))[: 6 if has_costs(summary) else 4]
+    figure = Figure(figsize=(2 + 2 * len(shown), 7), layout="constrained")
+    panels, handles = dict(zip(shown, figure.subplots(2, len(shown) // 2).flat, strict=True)), {}
+    floors = {}
+    for name, style, group in _lines(summary, _varying(summary, against)):
+        rows = group.sort_values(against)
+        places = rows[against].map(lambda x: _as_tick(x) if isinstance(x, str) else x)
         for column, axes in panels.items():
             (handles[name],) = axes.plot(places, rows[column], **style)
         panels[paired].vlines(places, rows[f"{paired}_low"], rows[f"{paired}_high"], color=style["color"])
-        if policy == rows["reference"].iloc[0]:
-            (floor,) = panels["makespan"].plot(places, rows["floor"], "k:_")
+        if "floor" in rows and (rows["policy"] == rows["reference"]).all():
+            (floors["floor (no waiting)"],) = panels["makespan"].plot(places, rows["floor"], "k:_")
     for column, axes in panels.items():
         axes.set_xlabel(against, parse_math=False)
         axes.set_ylabel(printable(labels.get(column) or column), parse_math=False)
         axes.grid(alpha=0.3)
         if column in ("makespan", "ratio"):
             log_scale(axes)
-    add_legend(figure, [*handles.values(), floor], [*handles, "floor (no waiting)"])
+    add_legend(figure, [*handles.values(), *floors.values()], [*handles, *floors])
+    return figure
+
+
+def _as_tick(name: str) -> str:
+    return printable(name).replace("$", r"\$")
+
+
+def plot_types(summary: pd.DataFrame) -> Figure:
+    """Cost, energy and misses by type of job, with a bar for each row of the summary."""
+    if not has_costs(summary):
+        raise InputError("plot_types needs the summary of a scenario with types or power")
+    figure = Figure(figsize=(12, 4.2), layout="constrained")
+    apart = [name for name in ["load", *swept_columns(summary)] if summary[name].nunique() > 1]
+    lines, handles = list(_lines(summary, apart)), {}
+    for metric, axes in zip(COSTS, figure.subplots(1, 3), strict=True):
+        columns, width = type_columns(summary, metric), 0.8 / len(lines)
+        for index, (name, style, rows) in enumerate(lines):
+            places = np.arange(len(columns)) - 0.4 + (index + 0.5) * width
+            look = {"color": style["color"], "hatch": ["", "//", "..", "xx"][index // 7 % 4]}
+            handles[name] = axes.bar(places, rows[list(columns)].iloc[0], width, **look)
+        axes.set_xticks(range(len(columns)), list(map(_as_tick, columns.values())))
+        axes.set_ylabel(LABELS[metric])
+    add_legend(figure, list(handles.values()), list(handles))
+    return figure
+
+
+def plot_energy(summary: pd.DataFrame) -> Figure:
+    """Delay against energy, over a sweep of `energy_price`. Each point is marked with its prices."""
+    figure = Figure(figsize=(7, 5), layout="constrained")
+    axes, handles = figure.subplots(), {}
+    for name, style, group in _lines(summary, _varying(summary, "energy_price")):
+        rows = group.sort_values("energy_price")
+        (handles[name],) = axes.plot(rows["energy"], rows["makespan"], **style)
+        for point, prices in rows.groupby(["energy", "makespan"])["energy_price"]:
+            text = "any price" if len(prices) == len(rows) > 1 else ", ".join(map(label, prices))
+            axes.annotate(text, point, (4, 4), textcoords="offset points", fontsize=8)
+    axes.set(xlabel=LABELS["energy"], ylabel=LABELS["makespan"])
+    axes.margins(0.12)
+    axes.grid(alpha=0.3)
+    add_legend(figure, list(handles.values()), list(handles))
     return figure
 
 

@@ -5,7 +5,7 @@ import math
 from offload_env._formulas import spbp_cost
 from offload_env.engine._compile import Step, compiled
 from offload_env.engine._native import prefetch
-from offload_env.engine._queues import give_birth, is_scattered, push
+from offload_env.engine._queues import enqueue, give_birth, is_scattered, packets_in
 from offload_env.engine._random import bits, uniform
 from offload_env.engine._state import NONE, World
 
@@ -13,7 +13,7 @@ _STAY = 1  # in an `offload` action; 0 is the SPBP rule, and 2 + s is server s
 _spbp_cost = compiled(spbp_cost)
 
 
-@Step
+@Step.varying
 def arrive(world: World) -> None:
     for place in range(world.episode.due_tasks * is_scattered(world)):
         task = world.tasks[world.due_tasks[place]]
@@ -23,7 +23,7 @@ def arrive(world: World) -> None:
         _keep(world, index, world.tasks[index].due)
 
 
-@Step
+@Step.varying
 def arrive_by_action(world: World) -> None:
     tasks, service, servers = world.tasks, world.service, world.servers
     for place in range(world.episode.due_tasks):
@@ -31,33 +31,33 @@ def arrive_by_action(world: World) -> None:
         task = tasks[index]
         choice = int(world.action[task.chooser])
         server = choice - _STAY - 1
-        if choice == _STAY and service[task.source, task.type].rate:
+        if choice == _STAY and service[task.source, task.type].all_stages:
             _keep(world, index, task.due)
-        elif 0 <= server < len(servers) and service[servers[server], task.type].rate:
+        elif 0 <= server < len(servers) and service[servers[server].node, task.type].all_stages:
             _dispatch(world, index, task.due, server)
         else:
             _place_by_spbp(world, index)
 
 
-@Step
+@Step.varying
 def arrive_by_spbp(world: World) -> None:
     for place in range(world.episode.due_tasks):
         _place_by_spbp(world, world.due_tasks[place])
 
 
-@Step
+@Step.varying
 def arrive_at_nearest(world: World) -> None:
     """The source if it can compute the type, or else the able server of least D, and then the lowest."""
     for place in range(world.episode.due_tasks):
         index = world.due_tasks[place]
         task = world.tasks[index]
-        if world.service[task.source, task.type].rate:
+        if world.service[task.source, task.type].all_stages:
             _keep(world, index, task.due)
             continue
         best, best_distance = NONE, math.inf
         for server in range(len(world.servers)):
-            distance = world.queues[task.source, world.service.shape[1] + server].bias
-            if world.service[world.servers[server], task.type].rate and distance < best_distance:
+            distance = world.queues[task.source, world.servers[server].column].bias
+            if world.service[world.servers[server].node, task.type].all_stages and distance < best_distance:
                 best, best_distance = server, distance
         _dispatch(world, index, task.due, best)
 
@@ -68,31 +68,32 @@ def _place_by_spbp(world: World, index: int) -> None:
     task, queues, service, servers = world.tasks[index], world.queues, world.service, world.servers
     best, best_cost, best_distance = NONE, math.inf, math.inf
     for server in range(len(servers)):
-        if service[servers[server], task.type].rate:
-            there = queues[servers[server], task.type]
-            distance = queues[task.source, service.shape[1] + server].bias
-            cost = _spbp_cost(distance, there.bias, there.length)
+        if service[servers[server].node, task.type].all_stages:
+            node = servers[server].node
+            distance = queues[task.source, servers[server].column].bias
+            cost = _spbp_cost(distance, queues[node, task.type].bias, packets_in(world, node, task.type))
             if cost < best_cost or (cost == best_cost and distance < best_distance):
                 best, best_cost, best_distance = server, cost, distance
     # Only the source's Q changes from job to job, so jobs stay until it passes the best server's cost.
     staying = 0
-    if service[task.source, task.type].rate:
-        here = queues[task.source, task.type]
-        staying = int(min(max(best_cost - _spbp_cost(0.0, here.bias, here.length) + 1, 0.0), task.due))
+    if service[task.source, task.type].all_stages:
+        here = _spbp_cost(0.0, queues[task.source, task.type].bias, packets_in(world, task.source, task.type))
+        size = world.types[task.type].size if world.extended else 1
+        staying = int(min(max((best_cost - here) / size + 1, 0.0), task.due))
     if staying:
         _keep(world, index, staying)
     if staying < task.due:
         _dispatch(world, index, task.due - staying, best)
 
 
-@Step
+@Step.varying
 def arrive_by_shortest_queue(world: World) -> None:
     """BP_SP-BP: the smallest Q, with ties broken uniformly."""
     for place in range(world.episode.due_tasks):
         index = world.due_tasks[place]
         task = world.tasks[index]
         shortest, tied = _shortest_server_queue(world, task.type)
-        computes_here = world.service[task.source, task.type].rate > 0
+        computes_here = world.service[task.source, task.type].all_stages
         for _ in range(task.due):
             here = world.queues[task.source, task.type].length if computes_here else math.inf
             pick = int(
@@ -106,8 +107,8 @@ def arrive_by_shortest_queue(world: World) -> None:
 
 @compiled
 def _server_queue(world: World, server: int, kind: int) -> float:
-    node = world.servers[server]
-    return world.queues[node, kind].length if world.service[node, kind].rate else math.inf
+    node = world.servers[server].node
+    return world.queues[node, kind].length if world.service[node, kind].all_stages else math.inf
 
 
 @compiled
@@ -133,10 +134,9 @@ def _server_with_queue(world: World, kind: int, length: float, skip: int) -> int
 @compiled
 def _keep(world: World, index: int, count: int) -> None:
     task = world.tasks[index]
-    push(world, world.queues[task.source, task.type], give_birth(world, index, count))
+    enqueue(world, task.source, task.type, give_birth(world, index, count))
 
 
 @compiled
 def _dispatch(world: World, index: int, count: int, server: int) -> None:
-    transit = world.queues[world.tasks[index].source, world.service.shape[1] + server]
-    push(world, transit, give_birth(world, index, count))
+    enqueue(world, world.tasks[index].source, world.servers[server].column, give_birth(world, index, count))

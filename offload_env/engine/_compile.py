@@ -17,7 +17,7 @@ from numba.core.caching import FunctionCache
 
 from offload_env import _formulas
 from offload_env._errors import InputError
-from offload_env.engine._native import WORLD
+from offload_env.engine._native import VARIANTS, WORLD
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -35,11 +35,20 @@ def compiled(function: _Function) -> _Function:
 class Step:
     """A function of a World that is compiled by itself, so that any slot can be assembled from it."""
 
-    def __init__(self, function: Callable[[Any], None]) -> None:
-        self._build = _lazily(function, numba.void(WORLD), _NO_WRAPPERS)
+    def __init__(self, function: Callable[[Any], None], kinds: dict[bool, Any] | None = None) -> None:
+        shared = _lazily(function, numba.void(WORLD), _NO_WRAPPERS)
+        self._builds = {
+            extended: _lazily(function, numba.void(kinds[extended]), _NO_WRAPPERS) if kinds else shared
+            for extended in VARIANTS
+        }
 
-    def address(self) -> int:
-        result = self._build()
+    @classmethod
+    def varying(cls, function: Callable[[Any], None]) -> "Step":
+        """One that reads `world.extended`. It is compiled once for each model in which it is used."""
+        return cls(function, VARIANTS)
+
+    def address(self, extended: bool) -> int:
+        result = self._builds[extended]()
         return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
 
 

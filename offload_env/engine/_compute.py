@@ -3,29 +3,45 @@
 import math
 from typing import Any
 
-from offload_env._formulas import TOLERANCE
+import numpy as np
+
+from offload_env._formulas import ACTION_GAIN, HOLD_BACK, TOLERANCE
 from offload_env.engine._compile import Step, compiled
+from offload_env.engine._costs import charge_delay
+from offload_env.engine._leave import count_finished, record
 from offload_env.engine._native import prefetch
-from offload_env.engine._queues import discard, is_scattered
-from offload_env.engine._state import DELAY_BINS, NONE, World
+from offload_env.engine._queues import NEVER, dequeue, discard, is_scattered, push
+from offload_env.engine._state import NONE, World
 
 _SLOT_END = 1 - TOLERANCE
 _LOOKAHEAD = 8  # nodes
-_FAR_FUTURE = 2**31 - 1
 
 
-@Step
+@Step.varying
 def compute(world: World) -> None:
+    _compute(world, False)
+
+
+@Step.varying
+def compute_by_action(world: World) -> None:
+    """Under `full`, by the action of the slot before."""
+    _compute(world, True)
+
+
+@compiled
+def _compute(world: World, steered: bool) -> None:
     episode, nodes = world.episode, world.nodes
-    episode.in_system = episode.born - episode.finished
+    episode.in_system = episode.born - episode.finished - episode.dropped
     episode.computed += 1
+    if world.extended:
+        charge_delay(world)
     count = 0
     for index in range(len(nodes)):
         nodes[index].charged = nodes[index].jobs
         world.occupied[count] = index
         work = nodes[index].in_service > 0
         for kind in range(world.service.shape[1]):
-            work |= _can_start(world, index, kind)
+            work |= _can_start(world, index, kind, False)
         count += work
     for place in range(count):
         if is_scattered(world) and place + _LOOKAHEAD < count:
@@ -33,9 +49,9 @@ def compute(world: World) -> None:
                 prefetch(world.runs, world.queues[world.occupied[place + _LOOKAHEAD], kind].head)
         index = world.occupied[place]
         if nodes[index].in_service:
-            _finish_earlier_jobs(world, index)
+            _end_earlier_jobs(world, index)
         if not nodes[index].outages:
-            _start_jobs(world, index)
+            _start_jobs(world, index, steered)
 
 
 @compiled
@@ -44,101 +60,131 @@ def free_at(processor: Any, slot: int) -> float:
 
 
 @compiled
-def _finish_earlier_jobs(world: World, index: int) -> None:
+def _end_earlier_jobs(world: World, index: int) -> None:
+    """In the order in which they were started, where that matters."""
     node = world.nodes[index]
-    for place in range(node.processors):
-        processor = world.processors[node.first_processor + place]
-        if processor.finish_slot == world.episode.slot:
-            node.in_service -= 1
-            _count_finished(world, index, 1, processor)
+    while True:
+        first: Any = NONE
+        for place in range(node.first_processor, node.first_processor + node.processors):
+            processor = world.processors[place]
+            if processor.finish_slot != world.episode.slot:
+                continue
+            if not world.extended:
+                node.in_service -= 1
+                node.jobs -= 1
+                count_finished(world, index, 1, processor)
+            elif first == NONE or world.held[place].start < world.held[first].start:
+                first = np.int64(place)
+        if first == NONE:
+            return
+        node.in_service -= 1
+        if world.held[first].run != NONE:
+            push(world, world.served[0], world.held[first].run)
+        world.held[first].run = world.processors[first].finish_slot = NONE
 
 
 @compiled
-def _count_finished(world: World, index: int, count: int, jobs: Any) -> None:
-    episode = world.episode
-    world.nodes[index].jobs -= count
-    episode.finished += count
-    episode.hops += count * jobs.hops
-    if episode.counting:
-        delay = episode.slot + 1 - jobs.born
-        world.finished[index].jobs += count
-        world.finished[index].delay += count * delay
-        world.delay_counts[min(delay, DELAY_BINS - 1)] += count
+def _steering(world: World, index: int, kind: int) -> float:
+    return world.action[world.episode.service_action + index * world.service.shape[1] + kind]
 
 
 @compiled
-def _can_start(world: World, index: int, kind: int) -> bool:
-    return (world.service[index, kind].rate > 0) & (world.queues[index, kind].length > 0)
+def _can_start(world: World, index: int, kind: int, steered: bool) -> bool:
+    able = (world.service[index, kind].rate > 0) & (world.queues[index, kind].length > 0)
+    return able & (not steered or _steering(world, index, kind) > HOLD_BACK)
 
 
 @compiled
-def _next_type(world: World, index: int) -> tuple[int, bool]:
-    """The type with the largest Q / mu, and whether it is the only one that waits."""
-    queues, service = world.queues, world.service
+def _next_type(world: World, index: int, steered: bool) -> tuple[int, bool]:
+    """The type with the largest priority * Q / mu, and whether it is the only one that waits."""
+    types = world.service.shape[1]
     best, best_work, waiting = NONE, 0.0, 0
-    for kind in range(service.shape[1]):
-        able = _can_start(world, index, kind)
+    for kind in range(types):
+        able = _can_start(world, index, kind, steered)
         waiting += able
         best = kind if able else best
     if waiting > 1:
-        for kind in range(service.shape[1]):
-            rate = service[index, kind].rate
-            work = queues[index, kind].length / rate if rate else 0.0
+        for kind in range(types):
+            work = 0.0
+            if _can_start(world, index, kind, steered):
+                priority = world.types[kind].priority if world.extended else 1.0
+                work = priority * world.queues[index, kind].length / world.service[index, kind].rate
+                if steered:
+                    work *= math.exp(ACTION_GAIN * min(_steering(world, index, kind), 1.0))
             best = kind if work > best_work else best
             best_work = max(work, best_work)
     return best, waiting == 1
 
 
 @compiled
-def _longest_free(world: World, node: Any) -> Any:
+def _longest_free(world: World, node: Any) -> int:
     processors, slot = world.processors, world.episode.slot
     best = int(node.first_processor)
     for other in range(best + 1, best + node.processors):
         if free_at(processors[other], slot) < free_at(processors[best], slot):
             best = other
-    return processors[best]
+    return best
 
 
 @compiled
-def _start_jobs(world: World, index: int) -> None:
+def _start_jobs(world: World, index: int, steered: bool) -> None:
     node, slot = world.nodes[index], world.episode.slot
     while True:
-        kind, alone = _next_type(world, index)
+        kind, alone = _next_type(world, index, steered)
         if kind == NONE:
             return
-        processor = _longest_free(world, node)
+        place = _longest_free(world, node)
+        processor = world.processors[place]
         start = free_at(processor, slot)
         if start >= _SLOT_END:
             return
         queue, service = world.queues[index, kind], world.service[index, kind]
-        run = world.runs[queue.head]
         count = 1
         if alone and node.processors == 1:  # nothing can come between the jobs of this run
-            count = min(run.count, math.ceil((_SLOT_END - start) * service.pace))
-        end = start + count * service.duration
-        processor.free, processor.since = end, slot
-        if end - TOLERANCE > 1:
-            if count == 1:
-                processor.finish_slot = min(slot + math.ceil(end - TOLERANCE) - 1, _FAR_FUTURE)
-                processor.hops, processor.born = run.hops, run.born
-                node.in_service += 1
-                _retire(world, index, queue, 1, processor.finish_slot)
-                continue
+            count = min(world.runs[queue.head].count, math.ceil((_SLOT_END - start) * service.pace))
+        if count > 1 and start + count * service.duration - TOLERANCE > 1:
             count -= 1  # the last one ends in a later slot, and takes the next turn
-            processor.free = start + count * service.duration
-        _count_finished(world, index, count, run)
-        _retire(world, index, queue, count, slot)
+            last_slot = slot
+        else:
+            last_slot = slot + max(math.ceil(min(start + count * service.duration - TOLERANCE, NEVER)) - 1, 0)
+        processor.free, processor.since = start + count * service.duration, slot
+        if last_slot > slot:
+            processor.finish_slot = last_slot = min(last_slot, NEVER)
+            node.in_service += 1
+        if world.extended:
+            _start_stage(world, index, kind, count, np.int64(place) if last_slot > slot else NONE)
+        else:
+            _start_whole_jobs(world, index, queue, count, processor, last_slot)
         if alone & (queue.length == 0):
             return
 
 
 @compiled
-def _retire(world: World, index: int, queue: Any, count: int, finish_slot: int) -> None:
-    episode = world.episode
-    if episode.recording:
-        run, done = world.runs[queue.head], world.log[episode.log_used]
-        done.first, done.count, done.task, done.born = run.first, count, run.task, run.born
-        done.hops, done.finished, done.node = run.hops, finish_slot, index
-        episode.log_used += 1
-        prefetch(world.log, episode.log_used + 4 * _LOOKAHEAD)
+def _start_whole_jobs(
+    world: World, index: int, queue: Any, count: int, processor: Any, last_slot: int
+) -> None:
+    """Nothing can befall a plain job once it has started, so its record is written now."""
+    run = world.runs[queue.head]
+    if last_slot > world.episode.slot:
+        processor.hops, processor.born = run.hops, run.born
+    else:
+        world.nodes[index].jobs -= count
+        count_finished(world, index, count, run)
+    record(world, run, count, last_slot, index)
     discard(world, queue, count)
+
+
+@compiled
+def _start_stage(world: World, index: int, kind: int, count: int, holder: Any) -> None:
+    """`holder` is the processor that keeps the job beyond this slot, or NONE."""
+    started = dequeue(world, index, kind, count)
+    run, account = world.runs[started], world.accounts[index]
+    run.station = index * len(world.types) + kind
+    joules = count * account.compute / world.service[index, kind].rate
+    account.joules += joules
+    world.totals[world.tasks[run.task].type].joules_now += joules
+    if holder == NONE:
+        push(world, world.served[0], started)
+    else:
+        world.held[holder].run, world.held[holder].start = started, world.episode.starts
+        world.episode.starts += 1

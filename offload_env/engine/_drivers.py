@@ -13,7 +13,7 @@ from offload_env.engine._state import World
 # A status is 0 unless Python has to act.
 OVER, NEEDS_ROOM, FAULT, BAD_ACTION = range(1, 5)
 _FINISH, _BEGIN, _SHOW = range(3)
-_PLACES = 16  # for the steps of each part; a 0 ends them
+_PLACES = 24  # for the steps of each part; a 0 ends them
 _SLOTS_PER_CALL = 2000  # Python sees Ctrl-C only between calls
 
 
@@ -24,10 +24,16 @@ class Program:
     the observation. At the horizon there is no next slot, so `begin` is left out.
     """
 
-    def __init__(self, finish: Sequence[Step], begin: Sequence[Step] = (), show: Sequence[Step] = ()) -> None:
+    def __init__(
+        self,
+        finish: Sequence[Step],
+        begin: Sequence[Step] = (),
+        show: Sequence[Step] = (),
+        extended: bool = False,
+    ) -> None:
         self._table = np.zeros((3, _PLACES), np.int64)
         for row, steps in zip(self._table, (finish, begin, show), strict=True):
-            row[: len(steps) + 1] = [*(step.address() for step in steps), 0]
+            row[: len(steps) + 1] = [*(step.address(extended) for step in steps), 0]
         self.address = self._table.ctypes.data
 
 

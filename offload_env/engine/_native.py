@@ -19,11 +19,15 @@ _INT = ir.IntType(64)
 
 
 class _WorldType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="OffloadWorld")
+    """`world.extended` is a constant of the type, so the plain model's machine code pays nothing for it."""
+
+    def __init__(self, extended: bool | None) -> None:
+        super().__init__(name=f"OffloadWorld[{extended}]")
+        self.extended = extended
 
 
-WORLD = _WorldType()
+WORLD = _WorldType(None)  # for code that is the same in both models, and may not ask
+VARIANTS = {extended: _WorldType(extended) for extended in (False, True)}
 
 
 @register_model(_WorldType)
@@ -42,11 +46,15 @@ class _WorldAttributes(AttributeTemplate):
     key = _WorldType
 
     def generic_resolve(self, world_type: Any, name: str) -> Any:
+        if name == "extended" and world_type.extended is not None:
+            return types.boolean
         return _table_type(name) if name in TABLES else None
 
 
 @lower_getattr_generic(_WorldType)
 def _lower_table(context: Any, builder: Any, world_type: Any, directory: Any, name: str) -> Any:
+    if name == "extended":
+        return context.get_constant(types.boolean, world_type.extended)
     row, dtype, dimensions = TABLES[name]
     cells = [builder.load(builder.gep(directory, [_INT(3 * row + cell)])) for cell in range(1 + dimensions)]
     for cell in cells:  # only Python changes the directory, and never during a call

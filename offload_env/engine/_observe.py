@@ -3,6 +3,7 @@
 from offload_env.engine._compile import Step, compiled
 from offload_env.engine._compute import free_at
 from offload_env.engine._nature import channel_key, link_rate
+from offload_env.engine._queues import packets_of
 from offload_env.engine._state import World
 
 
@@ -52,13 +53,13 @@ def show_nodes(world: World) -> None:
 
 @Step
 def show_transit(world: World) -> None:
-    types = world.service.shape[1]
+    first = int(world.episode.first_commodity)
     for index in range(len(world.nodes)):
         for server in range(len(world.servers)):
-            world.out_transit[index, server] = world.queues[index, types + server].length
+            world.out_transit[index, server] = world.queues[index, first + server].length
 
 
-@Step
+@Step.varying
 def show_offers(world: World) -> None:
     for index in range(len(world.links)):
         world.out_offer_pressure[index] = world.out_offer_jobs[index] = world.out_offer_choice[index] = 0
@@ -66,8 +67,10 @@ def show_offers(world: World) -> None:
         index = world.contenders[place]
         made = world.offers[index]
         world.out_offer_pressure[index] = made.pressure
-        world.out_offer_jobs[index] = min(made.rate, world.queues[made.sender, made.commodity].length)
-        world.out_offer_choice[index] = 1 + 2 * made.commodity + (made.sender != world.links[index].source)
+        queue, kind = world.queues[made.sender, made.commodity], min(made.commodity, world.service.shape[1])
+        fitting = made.rate / packets_of(world, world.runs[queue.head], made.commodity)
+        world.out_offer_jobs[index] = min(fitting, queue.length)
+        world.out_offer_choice[index] = 1 + 2 * kind + (made.sender != world.links[index].source)
 
 
 @Step

@@ -5,27 +5,63 @@ import math
 from offload_env._formulas import ACTION_GAIN
 from offload_env.engine._compile import Step, compiled
 from offload_env.engine._nature import channel_key, link_rate
+from offload_env.engine._queues import packets_in, packets_of, type_of, unlist_empty_results
 from offload_env.engine._random import bits, uniform
-from offload_env.engine._state import World
+from offload_env.engine._state import NONE, World
 
 
-@Step
+@Step.varying
 def offer(world: World) -> None:
     """Lists the links of positive backpressure as contenders."""
     _offer(world, 0.0)
 
 
-@Step
+@Step.varying
 def offer_with_bias(world: World) -> None:
     _offer(world, world.episode.bias_step)
 
 
 @compiled
 def _potential(world: World, node: int, commodity: int, bias_step: float) -> float:
-    queue = world.queues[node, commodity]
+    """U."""
+    potential = packets_in(world, node, commodity) + world.queues[node, commodity].bias
     if bias_step == 0:
-        return queue.length + queue.bias
-    return queue.length + queue.bias + bias_step * _clipped(world, node * world.queues.shape[1] + commodity)
+        return potential
+    place = world.episode.bias_action + node * world.service.shape[1] + commodity
+    return potential + bias_step * _clipped(world, place)
+
+
+@compiled
+def _backpressure(world: World, sender: int, commodity: int, drop: float) -> float:
+    """w, from the drop in U. It is 0 for an empty queue."""
+    queue = world.queues[sender, commodity]
+    if not world.extended:
+        return drop * (queue.length > 0)
+    if not queue.length:
+        return 0.0
+    head = world.runs[queue.head]
+    return type_of(world, head).priority * (drop - (packets_of(world, head, commodity) - 1))
+
+
+@compiled
+def best_results(world: World, sender: int, receiver: int) -> tuple[float, int]:
+    """The largest w of the sender's non-empty result queues, and its column (the lowest), or NONE."""
+    best, best_column, column = -math.inf, NONE, world.accounts[sender].first_results
+    while column != NONE:
+        if world.queues[sender, column].length:
+            drop = _potential(world, sender, column, 0.0) - _potential(world, receiver, column, 0.0)
+            pressure = _backpressure(world, sender, column, drop)
+            if pressure > best or (pressure == best and column < best_column):
+                best, best_column = pressure, column
+        column = world.loads[sender, column].next_results
+    return best, best_column
+
+
+@Step
+def tidy_results(world: World) -> None:
+    """Keeps the work on result queues in proportion to the full ones."""
+    for node in range(len(world.accounts)):
+        unlist_empty_results(world, node)
 
 
 @compiled
@@ -35,8 +71,8 @@ def _clipped(world: World, index: int) -> float:
 
 @compiled
 def _offer(world: World, bias_step: float) -> None:
-    links, nodes, queues, contenders = world.links, world.nodes, world.queues, world.contenders
-    first = world.episode.first_commodity
+    links, nodes, contenders = world.links, world.nodes, world.contenders
+    first, end = int(world.episode.first_commodity), int(world.episode.end_commodity)
     # Two passes without branches: whether a link has work is too random to predict.
     busy = 0
     for index in range(len(links)):
@@ -47,15 +83,22 @@ def _offer(world: World, bias_step: float) -> None:
         index = contenders[place]
         source, target = links[index].source, links[index].target
         onward, onward_commodity, back, back_commodity = 0.0, 0, 0.0, 0
-        for commodity in range(first, queues.shape[1]):
+        for commodity in range(first, end):
             drop = _potential(world, source, commodity, bias_step)
             drop -= _potential(world, target, commodity, bias_step)
-            pressure = drop * (queues[source, commodity].length > 0)
+            pressure = _backpressure(world, source, commodity, drop)
             onward_commodity = commodity if pressure > onward else onward_commodity
             onward = max(onward, pressure)
-            pressure = -drop * (queues[target, commodity].length > 0)
+            pressure = _backpressure(world, target, commodity, -drop)
             back_commodity = commodity if pressure > back else back_commodity
             back = max(back, pressure)
+        if world.extended:
+            pressure, commodity = best_results(world, source, target)
+            onward, onward_commodity = (
+                (pressure, commodity) if pressure > onward else (onward, onward_commodity)
+            )
+            pressure, commodity = best_results(world, target, source)
+            back, back_commodity = (pressure, commodity) if pressure > back else (back, back_commodity)
         backward, made = back > onward, world.offers[index]
         made.sender, made.receiver = (target if backward else source), (source if backward else target)
         made.commodity = back_commodity if backward else onward_commodity
@@ -65,7 +108,7 @@ def _offer(world: World, bias_step: float) -> None:
     world.episode.contenders = count
 
 
-@Step
+@Step.varying
 def offer_by_action(world: World) -> None:
     """Under `links` the action is the offer."""
     count = 0
@@ -74,9 +117,12 @@ def offer_by_action(world: World) -> None:
         if choice >= 0:
             made = world.offers[index]
             aim(world, index, choice & 1)
-            made.commodity = choice >> 1
+            commodity = choice >> 1
+            if world.extended and commodity == len(world.types):
+                commodity = best_results(world, made.sender, made.receiver)[1]
+            made.commodity = max(commodity, 0)
             world.contenders[count] = index
-            count += 1
+            count += commodity != NONE
     world.episode.contenders = count
 
 
@@ -104,13 +150,13 @@ def weigh(world: World) -> None:
         world.utility[index] = world.offers[index].pressure * world.offers[index].rate
 
 
-@Step
+@Step.varying
 def weigh_by_packets(world: World) -> None:
     """Under `links`, an offer's utility is what it would move."""
     for place in range(world.episode.contenders):
         index = world.contenders[place]
         made = world.offers[index]
-        world.utility[index] = min(made.rate, world.queues[made.sender, made.commodity].length)
+        world.utility[index] = min(made.rate, packets_in(world, made.sender, made.commodity))
 
 
 @Step

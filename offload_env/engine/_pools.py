@@ -16,7 +16,7 @@ _MOST_RUNS = 2**31 - 1
 
 def _needed(episode: Any) -> tuple[int, int]:
     """The runs and log entries that the next slot may use. Each of them holds at least one job."""
-    runs = episode["born"] - episode["finished"] + episode["due"] + 1
+    runs = episode["born"] - episode["finished"] - episode["dropped"] + episode["due"] + 1
     return runs, (episode["log_used"] + runs) * episode["recording"]
 
 

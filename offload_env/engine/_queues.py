@@ -3,7 +3,9 @@
 from typing import Any
 
 from offload_env.engine._compile import compiled
-from offload_env.engine._state import World
+from offload_env.engine._state import JOBS, NONE, RESULTS, World
+
+NEVER = 2**31 - 1
 
 
 @compiled
@@ -23,6 +25,90 @@ def _allocate(world: World) -> int:
 
 
 @compiled
+def release(world: World, index: int) -> None:
+    """Returns a run that is in no queue to the pool."""
+    world.runs[index].count = 0
+    world.spare[world.episode.spare_used] = index
+    world.episode.spare_used += 1
+
+
+@compiled
+def type_of(world: World, run: Any) -> Any:
+    """At birth."""
+    return world.types[world.tasks[run.task].type]
+
+
+@compiled
+def packets_of(world: World, run: Any, column: int) -> int:
+    """Of each job of a run, while it is in that column."""
+    if not world.extended:
+        return 1
+    holds = world.columns[column].holds
+    if holds == JOBS:
+        return world.types[column].size
+    return type_of(world, run).result if holds == RESULTS else type_of(world, run).size
+
+
+@compiled
+def packets_in(world: World, node: int, column: int) -> int:
+    return world.loads[node, column].packets if world.extended else world.queues[node, column].length
+
+
+@compiled
+def expiry(world: World, run: Any) -> int:
+    """The slot at whose end the run's jobs are dropped."""
+    deadline = type_of(world, run).deadline
+    return run.born + deadline - 1 if deadline else NEVER
+
+
+@compiled
+def count_at(world: World, node: int, run: Any, sign: int) -> None:
+    """The run's jobs come to a node (1), or leave it (-1)."""
+    world.nodes[node].jobs += sign * run.count
+    if world.extended:
+        total = world.accounts[node].priorities + sign * run.count * type_of(world, run).priority
+        world.accounts[node].priorities = total if world.nodes[node].jobs else 0.0  # no rounding is left over
+
+
+@compiled
+def enqueue(world: World, node: int, column: int, index: int) -> None:
+    queue = world.queues[node, column]
+    if world.extended:
+        run, load, account = world.runs[index], world.loads[node, column], world.accounts[node]
+        if not queue.length:
+            load.fillings += 1
+            load.first_expiry = NEVER
+            if world.columns[column].holds == RESULTS and not load.next_results:
+                load.next_results, account.first_results = account.first_results, column
+        load.packets += run.count * packets_of(world, run, column)
+        load.first_expiry = min(load.first_expiry, expiry(world, run))
+        account.first_expiry = min(account.first_expiry, load.first_expiry)
+    push(world, queue, index)
+
+
+@compiled
+def dequeue(world: World, node: int, column: int, most: int) -> int:
+    """Takes the head run of a non-empty queue, or its first `most` jobs."""
+    index = pop(world, world.queues[node, column], most)
+    if world.extended:
+        run = world.runs[index]
+        world.loads[node, column].packets -= run.count * packets_of(world, run, column)
+    return index
+
+
+@compiled
+def unlist_empty_results(world: World, node: int) -> None:
+    column, kept = world.accounts[node].first_results, NONE
+    while column != NONE:
+        load = world.loads[node, column]
+        following = load.next_results
+        load.next_results = kept if load.packets else 0
+        kept = column if load.packets else kept
+        column = following
+    world.accounts[node].first_results = kept
+
+
+@compiled
 def give_birth(world: World, task: int, count: int) -> int:
     """A run of new jobs at the task's source, in no queue yet."""
     episode = world.episode
@@ -30,7 +116,9 @@ def give_birth(world: World, task: int, count: int) -> int:
     run = world.runs[index]
     run.first, run.count, run.task, run.born, run.hops = episode.born, count, task, episode.slot, 0
     episode.born += count
-    world.nodes[world.tasks[task].source].jobs += count
+    count_at(world, world.tasks[task].source, run, 1)
+    if world.extended:
+        world.totals[world.tasks[task].type].born += count
     return index
 
 
@@ -51,6 +139,7 @@ def split(world: World, index: int, count: int) -> int:
     front = _allocate(world)
     run, part = world.runs[index], world.runs[front]
     part.first, part.count, part.task, part.born, part.hops = run.first, count, run.task, run.born, run.hops
+    part.station = run.station
     run.first += count
     run.count -= count
     return front
@@ -58,7 +147,6 @@ def split(world: World, index: int, count: int) -> int:
 
 @compiled
 def pop(world: World, queue: Any, most: int) -> int:
-    """Takes the head run of a non-empty queue, or its first `most` jobs."""
     index = int(queue.head)
     run = world.runs[index]
     if run.count > most:

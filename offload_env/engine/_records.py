@@ -14,12 +14,25 @@ def metrics(world: World) -> dict[str, float]:
     jobs, finished, hops, job_slots = (
         int(world.episode[k]) for k in ("born", "finished", "hops", "job_slots")
     )
-    return {
+    found = {
         "jobs": jobs,
         "makespan": job_slots / jobs if jobs else math.nan,
         "hops": hops / finished if finished else math.nan,
         "delivery_ratio": finished / jobs if jobs else math.nan,
     }
+    if world.episode["has_costs"]:
+        found |= {
+            name: float(sums.sum()) / jobs if jobs else math.nan for name, sums in cost_sums(world).items()
+        }
+    return found
+
+
+def cost_sums(world: World) -> dict[str, np.ndarray]:
+    """Per type at birth, over the slots that are over."""
+    totals, types = world.totals, world.types
+    cost = types["priority"] * totals["job_slots"] + types["penalty"] * totals["dropped"]
+    cost += world.episode["energy_price"] * totals["joules"]
+    return {"cost": cost, "energy": totals["joules"].copy(), "missed": totals["dropped"].copy()}
 
 
 def active_links(world: World) -> np.ndarray:
@@ -41,11 +54,11 @@ def job_groups(world: World) -> dict[str, np.ndarray]:
     log, waiting = world.log[: world.episode["log_used"]], waiting_runs(world)
     shared = ("first", "count", "task", "born", "hops")
     groups = {name: np.concatenate([log[name], waiting[name]]) for name in shared}
-    is_done = log["finished"] < world.episode["computed"]
+    is_over = log["finished"] < world.episode["computed"]
+    is_done, nothing = is_over & (log["node"] != NONE), np.full(len(waiting), NONE, np.int32)
     for name in ("finished", "node"):
-        groups[name] = np.concatenate(
-            [np.where(is_done, log[name], NONE), np.full(len(waiting), NONE, np.int32)]
-        )
+        groups[name] = np.concatenate([np.where(is_done, log[name], NONE), nothing])
+    groups["dropped"] = np.concatenate([np.where(is_over & ~is_done, log["finished"], NONE), nothing])
     groups["type"] = world.tasks["type"][groups["task"]]
     return groups
 
@@ -55,4 +68,5 @@ def job_columns(world: World) -> dict[str, np.ndarray]:
     groups = job_groups(world)
     order = np.argsort(groups["first"])
     counts = groups["count"][order]
-    return {name: np.repeat(groups[name][order].astype(np.int64), counts) for name in JOB_COLUMNS}
+    names = [*JOB_COLUMNS, *["dropped"] * bool(world.episode["has_costs"] and world.types["deadline"].any())]
+    return {name: np.repeat(groups[name][order].astype(np.int64), counts) for name in names}

@@ -2,10 +2,10 @@
 
 from offload_env.engine._compile import Step, compiled
 from offload_env.engine._offer import aim
-from offload_env.engine._queues import give_birth, push
+from offload_env.engine._queues import give_birth, pop, push
 from offload_env.engine._random import bits, uniform
 from offload_env.engine._state import NONE, World
-from offload_env.engine._transmit import carry
+from offload_env.engine._transmit import hop
 
 
 @compiled
@@ -24,7 +24,7 @@ def _route(world: World, node: int, index: int) -> None:
         push(world, world.link_queues[route.link, route.backward], index)
 
 
-@Step
+@Step.varying
 def arrive_on_routes(world: World) -> None:
     for place in range(world.episode.due_tasks):
         index = world.due_tasks[place]
@@ -47,7 +47,7 @@ def offer_longer_queue(world: World) -> None:
     world.episode.contenders = count
 
 
-@Step
+@Step.varying
 def transmit_on_routes(world: World) -> None:
     for place in range(world.episode.winners):
         index = world.winners[place]
@@ -56,4 +56,6 @@ def transmit_on_routes(world: World) -> None:
         sent = min(made.rate, queue.length)
         world.carried[index].packets += sent
         for _ in range(sent):
-            _route(world, made.receiver, carry(world, made, queue, 1))
+            job = pop(world, queue, 1)
+            hop(world, made, world.runs[job])
+            _route(world, made.receiver, job)

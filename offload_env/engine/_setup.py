@@ -5,7 +5,7 @@ import numpy as np
 from offload_env._errors import InputError
 from offload_env._formulas import ACTION_GAIN
 from offload_env._memory import require_memory
-from offload_env.engine import _nature, _slots, _state
+from offload_env.engine import _nature, _setup_jobs, _slots, _state
 from offload_env.engine._drivers import run_once
 from offload_env.engine._pools import LESS_WORK, open_pools
 from offload_env.engine._state import DELAY_BINS, NONE, POISSON_TABLE, World
@@ -27,7 +27,8 @@ def predicted_bytes(scenario: ScenarioData, *, separated: bool, recording: bool)
     capacity = network.service_rates.sum(axis=0) * scenario.horizon
     backlog = max(np.maximum(per_type - capacity, 0).sum(), tasks.rates.sum())
     return (
-        nodes * (_NODE_BYTES + types * _QUEUE_BYTES)
+        _setup_jobs.predicted_bytes(scenario, types + separated * len(network.servers))
+        + nodes * (_NODE_BYTES + types * _QUEUE_BYTES)
         + nodes * separated * len(network.servers) * (_state.QUEUE.itemsize + 8)
         + len(network.links) * _LINK_BYTES
         + len(tasks.rates) * _TASK_BYTES
@@ -44,12 +45,14 @@ def require_room(needed: float) -> None:
 
 def require_destinations(scenario: ScenarioData) -> None:
     network, tasks = scenario._network, scenario._tasks
-    on_a_server = network.service_rates[network.servers].any(axis=0)
-    stuck = ~on_a_server[tasks.types] & (network.service_rates[tasks.sources, tasks.types] == 0)
+    able = scenario.computes_all_stages
+    stuck = ~able[network.servers].any(axis=0)[tasks.types] & ~able[tasks.sources, tasks.types]
     if stuck.any():
+        stages = " with all its stages" * scenario.features.workflows
         raise InputError(
             f"tasks[{stuck.argmax()}]: neither its source nor a server can compute type "
-            f"{tasks.types[stuck.argmax()]}, and the separated schemes (control 'offload') use no other node"
+            f"{tasks.types[stuck.argmax()]}{stages}, and the separated schemes (control 'offload') use no "
+            "other node"
         )
 
 
@@ -61,8 +64,9 @@ def start_episode(
     separated: bool,
     recording: bool,
     counting: bool = False,
+    action_parts: tuple[int, int] = (0, 0),
 ) -> None:
-    """Leaves the World before the first Arrive."""
+    """Leaves the World before the first Arrive. `action_parts` says where an action's parts begin."""
     if separated:
         require_destinations(scenario)
     network = scenario._network
@@ -73,13 +77,16 @@ def start_episode(
     episode["horizon"], episode["recording"], episode["counting"] = scenario.horizon, recording, counting
     episode["bias_step"] = ACTION_GAIN * scenario._graph.mean_link_weight
     episode["expected_arrivals"] = expected_jobs / scenario.horizon or 1
-    episode["first_commodity"] = network.service_rates.shape[1] if separated else 0
+    episode["bias_action"], episode["service_action"] = action_parts
     world.blank("history", HISTORY_SLOTS)
     _add_nodes(world, network)
-    _add_queues(world, scenario, network.servers if separated else network.servers[:0])
+    world.service["all_stages"] = scenario.computes_all_stages
+    _add_queues(world, scenario, separated)
     add_links(world, network.links, len(network.ids), network.interferers)
     _add_channels(world, scenario)
     _add_tasks(world, scenario)
+    if scenario.features.costs:
+        _setup_jobs.add_job_tables(world, scenario)
     if counting:
         world.blank("finished", len(network.ids))
         world.blank("delay_counts", DELAY_BINS)
@@ -99,10 +106,18 @@ def _add_nodes(world: World, network: Network) -> None:
     np.divide(processors, rates, out=service["duration"], where=rates > 0)
 
 
-def _add_queues(world: World, scenario: ScenarioData, destinations: np.ndarray) -> None:
-    nodes, types = scenario._network.service_rates.shape
-    world.servers = destinations.astype(np.uint32)
-    world.blank("queues", nodes, types + len(destinations))
+def _add_queues(world: World, scenario: ScenarioData, separated: bool) -> None:
+    nodes, types = scenario.service_rates.shape
+    servers = scenario.servers[: nodes * separated]
+    destinations = np.concatenate([servers, scenario.clients[: nodes * scenario.features.results]])
+    end = types + len(servers)
+    world.episode["first_commodity"], world.episode["end_commodity"] = types * separated, end
+    columns = np.zeros(types + len(destinations), _state.COLUMN)
+    columns["holds"][types:end], columns["holds"][end:] = _state.TRANSIT, _state.RESULTS
+    columns["destination"][:types], columns["destination"][types:] = NONE, destinations
+    world.columns, world.servers = columns, np.zeros(len(servers), _state.SERVER)
+    world.servers["node"], world.servers["column"] = servers, np.arange(types, end)
+    world.blank("queues", nodes, len(columns))
     world.queues["bias"][:, :types] = scenario._graph.bias
     world.queues["bias"][:, types:] = scenario._graph.distances_to(destinations)
 

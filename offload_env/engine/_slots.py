@@ -3,19 +3,22 @@
 import functools
 from typing import NamedTuple
 
-from offload_env.engine import _arrive, _nature, _observe, _offer, _routes
+from offload_env.engine import _arrive, _costs, _leave, _nature, _observe, _offer, _routes
 from offload_env.engine._compile import Step
-from offload_env.engine._compute import compute
+from offload_env.engine._compute import compute, compute_by_action
 from offload_env.engine._drivers import Program
+from offload_env.engine._observe_jobs import FIELD_STEPS
 from offload_env.engine._schedule import schedule
 from offload_env.engine._state import World
 from offload_env.engine._transmit import transmit
+from offload_env.scenario._job_types import Features
 
 
 class Scheme(NamedTuple):
     """The steps in which controls and rules differ. The defaults are joint SP-BP."""
 
     arrive: Step = _arrive.arrive
+    compute: Step = compute
     offer: Step = _offer.offer
     weigh: tuple[Step, ...] = (_offer.weigh,)
     transmit: Step = transmit
@@ -29,6 +32,9 @@ CONTROL_SCHEMES = {
     "bias": Scheme(offer=_offer.offer_with_bias),
     "offload": Scheme(arrive=_arrive.arrive_by_action, separated=True),
     "links": Scheme(offer=_offer.offer_by_action, weigh=(_offer.weigh_by_packets,)),
+    "full": Scheme(
+        compute=compute_by_action, offer=_offer.offer_with_bias, weigh=(_offer.weigh, _offer.scale_by_action)
+    ),
 }
 RULE_SCHEMES = {
     "joint_spbp": Scheme(),
@@ -52,32 +58,37 @@ def _close_slot(world: World) -> None:
 
 def _serve(scheme: Scheme) -> list[Step]:
     """A slot up to Offer."""
-    return [scheme.arrive, _nature.update_outages, compute, _nature.draw_arrivals]
+    return [scheme.arrive, _nature.update_outages, scheme.compute, _nature.draw_arrivals]
 
 
-def _send(scheme: Scheme) -> list[Step]:
-    """A slot from the offers on."""
-    return [*scheme.weigh, schedule, scheme.transmit]
+def _send(scheme: Scheme, features: Features) -> list[Step]:
+    """A slot from the offers on. A scenario gets only the steps of the features that it uses."""
+    steps = [*scheme.weigh, schedule, scheme.transmit]
+    steps += [_leave.hand_on] * features.costs + [_leave.drop] * features.deadlines
+    return steps + [_offer.tidy_results] * features.results + [_costs.settle_costs] * features.costs
 
 
 @functools.cache
-def observed(scheme: Scheme, fields: tuple[str, ...], counters: bool) -> Program:
-    """For an agent, which gets an observation with these optional fields, and a reward."""
-    send = [*_send(scheme), _observe.show_reward, *[_observe.show_counters] * counters, _close_slot]
-    show = [_observe.show_nodes, *(_observe.OPTIONAL_FIELDS[name] for name in fields)]
+def observed(scheme: Scheme, features: Features, fields: tuple[str, ...], counters: bool) -> Program:
+    """For an agent, which gets an observation with these fields, and a reward."""
+    reward = _costs.show_costs if features.costs else _observe.show_reward
+    send = [*_send(scheme, features), reward, *[_observe.show_counters] * counters, _close_slot]
+    extras = [step for name, step in (_observe.OPTIONAL_FIELDS | FIELD_STEPS).items() if name in fields]
     if scheme.separated:
         begin = [_nature.update_outages, _observe.reveal_slot]
-        return Program([*_serve(scheme), scheme.offer, *send], begin, [*show, _observe.show_transit])
+        show = [_observe.show_nodes, _observe.show_transit, *extras]
+        return Program([*_serve(scheme), scheme.offer, *send], begin, show, features.costs)
     offer_again = [scheme.offer] * (scheme.offer is not _offer.offer)
-    show += [_offer.offer, _observe.show_offers]
-    return Program([*offer_again, *send], [*_serve(scheme), _observe.reveal_slot], show)
+    show = [_observe.show_nodes, _offer.offer, _observe.show_offers, *extras]
+    return Program([*offer_again, *send], [*_serve(scheme), _observe.reveal_slot], show, features.costs)
 
 
 @functools.cache
-def unobserved(scheme: Scheme) -> Program:
+def unobserved(scheme: Scheme, features: Features) -> Program:
     """For a rule or a fork. It stops at the same point of a slot, so it can take over from an agent."""
-    rest = [scheme.offer, _offer.draw_contenders_rates, *_send(scheme), _close_slot]
-    return Program([*_serve(scheme), *rest]) if scheme.separated else Program(rest, _serve(scheme))
+    rest = [scheme.offer, _offer.draw_contenders_rates, *_send(scheme, features), _close_slot]
+    finish, begin = ([*_serve(scheme), *rest], []) if scheme.separated else (rest, _serve(scheme))
+    return Program(finish, begin, extended=features.costs)
 
 
 @functools.cache

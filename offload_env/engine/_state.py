@@ -11,6 +11,7 @@ def _record(**fields: Any) -> np.dtype:
 
 
 NONE = -1
+JOBS, TRANSIT, RESULTS = range(3)  # what a queue holds
 POISSON_TABLE = 16
 DELAY_BINS = 256  # of the counter `delay_counts`; the last one also takes every longer delay
 
@@ -28,6 +29,9 @@ EPISODE = _record(
     due_tasks="i8",
     born="i8",
     finished="i8",
+    dropped="i8",
+    dropped_before="i8",  # this slot
+    starts="i8",  # how many jobs have gone on a processor for more than a slot
     hops="i8",  # summed over the finished jobs
     in_system="i8",  # during the slot that was computed last
     job_slots="i8",  # in_system, summed over the slots that are over
@@ -36,7 +40,14 @@ EPISODE = _record(
     log_used="i8",
     recording="?",
     counting="?",
-    first_commodity="u4",  # the columns of `queues` before it never move
+    has_costs="?",
+    energy_price="f8",
+    cost="f8",  # summed over the slots that are over, where `has_costs`
+    # Every link weighs these columns of `queues`. Those before never move, and those after are results.
+    first_commodity="u4",
+    end_commodity="u4",
+    bias_action="u4",  # where these two parts of an action begin
+    service_action="u4",
     contenders="i8",
     winners="i8",
     bias_step="f8",  # 4 h
@@ -55,8 +66,10 @@ NODE = _record(
 PROCESSOR = _record(
     free="f8", since="i8", finish_slot="i8", hops="i4", born="i4"
 )  # free at time since + free
-SERVICE = _record(rate="f8", duration="f8", pace="f8")  # duration = P / rate = 1 / pace
-QUEUE = _record(length="i8", bias="f8", head="u4", tail="u4")
+SERVICE = _record(rate="f8", duration="f8", pace="f8", all_stages="?")  # duration = P / rate = 1 / pace
+QUEUE = _record(length="i8", bias="f8", head="u4", tail="u4")  # length counts jobs
+COLUMN = _record(holds="u4", destination="i4")  # of `queues`: where its jobs leave it, or NONE
+SERVER = _record(node="u4", column="u4")
 LINK = _record(source="u4", target="u4")
 CHANNEL = _record(mean="f8", std="f8", trace="i4", outages="i4")
 CARRIED = _record(packets="i8", shown="i8")  # over a link so far, and by the end of the last step
@@ -74,12 +87,48 @@ TASK = _record(
     trace="i4",
     pieces="i4",  # a large rate is drawn as a sum of smaller ones
     chooser="u4",  # the task's place in an `offload` action
+    result_column="u4",
 )
 # Consecutive jobs of one task that have shared their whole path so far.
-RUN = _record(first="i8", count="i8", task="u4", born="i4", hops="i4", next="u4")
+# `station` is where a stage was computed last, as an index into the flattened `service`.
+RUN = _record(first="i8", count="i4", task="u4", born="i4", hops="i4", next="u4", station="u4")
+# `finished` is the slot of the drop where `node` is NONE.
 DONE = _record(first="i8", count="i4", task="u4", born="i4", hops="i4", finished="i4", node="i4")
 OUTAGE = _record(slot="i8", place="u4", change="i4", is_link="?")
 ROUTE = _record(threshold="f8", link="i4", backward="u4")  # link NONE: compute here
+
+# The extended model only.
+TYPE = _record(
+    size="i8",
+    result="i8",  # of its workflow's last stage
+    priority="f8",
+    deadline="i8",  # 0: none
+    penalty="f8",  # priority * miss_penalty
+    next="i8",
+)
+# Of the jobs born as a type. `present` is those in the system during the slot that was computed last.
+TOTAL = _record(
+    born="i8", gone="i8", present="i8", job_slots="i8", dropped="i8", joules="f8", joules_now="f8"
+)
+LOAD = _record(
+    packets="i8",
+    first_expiry="i4",  # no job of the queue is dropped before this slot
+    fillings="u4",  # how often it has stopped being empty
+    next_results="i4",  # the node's next listed result queue, or NONE; 0 while this one is not listed
+)
+PROGRESS = _record(packets="u4", filling="u4")  # it counts only during that filling of the queue
+HELD = _record(run="i8", start="i8")  # a processor's job, or NONE once that is dropped
+ACCOUNT = _record(
+    send="f8",
+    receive="f8",
+    compute="f8",
+    priorities="f8",  # summed over the jobs here
+    delay="f8",  # this and the next two: the node's share of the slot's cost
+    misses="f8",
+    joules="f8",
+    first_expiry="i4",
+    first_results="i4",  # the first of a list that has all its non-empty result queues, or NONE
+)
 
 
 class World:
@@ -92,9 +141,10 @@ class World:
     occupied: Annotated[np.ndarray, np.uint32, 1]  # the nodes that have work, during Compute
     processors: Annotated[np.ndarray, PROCESSOR, 1]
     service: Annotated[np.ndarray, SERVICE, 2]
-    # (N, C) with B as bias. The separated schemes add S columns of transit queues, with D as bias.
+    # A column per type with B as bias, then any per server and per client with D.
     queues: Annotated[np.ndarray, QUEUE, 2]
-    servers: Annotated[np.ndarray, np.uint32, 1]
+    columns: Annotated[np.ndarray, COLUMN, 1]
+    servers: Annotated[np.ndarray, SERVER, 1]
 
     links: Annotated[np.ndarray, LINK, 1]
     channels: Annotated[np.ndarray, CHANNEL, 1]
@@ -112,6 +162,15 @@ class World:
     runs: Annotated[np.ndarray, RUN, 1]
     spare: Annotated[np.ndarray, np.uint32, 1]  # a stack of the emptied runs
     log: Annotated[np.ndarray, DONE, 1]
+
+    # The extended model.
+    types: Annotated[np.ndarray, TYPE, 1]
+    totals: Annotated[np.ndarray, TOTAL, 1]
+    accounts: Annotated[np.ndarray, ACCOUNT, 1]
+    loads: Annotated[np.ndarray, LOAD, 2]  # as `queues`
+    progress: Annotated[np.ndarray, PROGRESS, 2]  # per direction of a link, and column; empty without sizes
+    held: Annotated[np.ndarray, HELD, 1]  # as `processors`
+    served: Annotated[np.ndarray, QUEUE, 1]  # one queue: the jobs that wait for Hand on
 
     # Filled only where `episode.counting`.
     finished: Annotated[np.ndarray, FINISHED, 1]
@@ -148,7 +207,24 @@ class World:
     out_finished: Annotated[np.ndarray, np.int64, 1]
     out_finished_delay: Annotated[np.ndarray, np.int64, 1]
     out_delay_counts: Annotated[np.ndarray, np.int64, 1]
+    out_time_left: Annotated[np.ndarray, np.float32, 2]
+    out_results: Annotated[np.ndarray, np.float32, 1]
+    out_result_packets: Annotated[np.ndarray, np.float32, 1]
+    out_transit_packets: Annotated[np.ndarray, np.float32, 2]
+    out_offer_packets: Annotated[np.ndarray, np.float32, 1]
+    out_offer_progress: Annotated[np.ndarray, np.float32, 1]
+    out_progress: Annotated[np.ndarray, np.float32, 2]
+    out_result_pressure: Annotated[np.ndarray, np.float32, 2]
+    out_node_delay: Annotated[np.ndarray, np.float64, 1]
+    out_node_misses: Annotated[np.ndarray, np.float64, 1]
+    out_node_joules: Annotated[np.ndarray, np.float64, 1]
+    out_slot_cost: Annotated[np.ndarray, np.float64, 1]
+    out_delay: Annotated[np.ndarray, np.float64, 1]
+    out_misses: Annotated[np.ndarray, np.float64, 1]
+    out_joules: Annotated[np.ndarray, np.float64, 1]
+    out_dropped: Annotated[np.ndarray, np.int64, 1]
 
+    extended: bool  # in compiled code only; see `Step.varying`
     address: int
     _directory: np.ndarray  # per table: its address, rows and columns
 
@@ -199,6 +275,6 @@ OUTPUTS = tuple(name.removeprefix("out_") for name in TABLES if name.startswith(
 VIEWS = frozenset(["action", *(f"out_{name}" for name in OUTPUTS)])
 # Nothing ever writes into these: a new episode gets new ones. So a fork can share them.
 CONSTANTS = (
-    *("servers", "link_traces", "interferer_starts", "interferers", "outages"),
+    *("columns", "types", "servers", "link_traces", "interferer_starts", "interferers", "outages"),
     *("task_traces", "poisson", "route_starts", "routes"),
 )

@@ -6,7 +6,7 @@ import numpy as np
 
 from offload_env.engine._compile import compiled, entry
 from offload_env.engine._native import world_at
-from offload_env.engine._state import World
+from offload_env.engine._state import NONE, World
 
 _JOBS, _MAKESPAN, _FINISHED, _HOPS, _FLOOR = range(5)
 
@@ -48,7 +48,7 @@ def _tally(address: int, floors: np.ndarray, by_task: np.ndarray, by_slot: np.nd
     for index in range(world.episode.log_used):
         done = world.log[index]
         _add(done, min(done.finished + 1, horizon), floors[done.task], by_task, by_slot)
-        if done.finished < horizon:
+        if done.finished < horizon and done.node != NONE:
             by_task[_FINISHED, done.task] += done.count
             by_task[_HOPS, done.task] += done.count * done.hops
     for index in range(world.episode.runs_used):

@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector.utils import batch_space
 
 from offload_env._errors import ActionError, InputError, TooLargeError, flag, one_of
-from offload_env.envs._controls import as_action, require_valid
+from offload_env.envs._controls import action_parts, as_action, require_valid
 from offload_env.envs._local_views import local_views, seat_agents, view_space
 from offload_env.envs._observations import Observation
 from offload_env.envs._scaling import scale_observation, scaling
@@ -36,7 +36,7 @@ class AgentViews(gym.Wrapper, gym.utils.RecordConstructorArgs):
             raise InputError(f"AgentViews wraps EdgeOffload-v0, not {env}")
         simulator = env.unwrapped._simulator
         settings, self._choices = simulator.settings, simulator.choices
-        control = one_of("multi-agent control", settings.control, ["schedule", "bias", "offload"])
+        control = one_of("multi-agent control", settings.control, ["schedule", "bias", "offload", "full"])
         if settings.resample_network:
             raise InputError(
                 "resample_network would change the agents; make one environment per network_seed"
@@ -50,7 +50,11 @@ class AgentViews(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
         view = view_space(local_views({key: simulator.live[key][0] for key in simulator.keys}, self._seats))
         self.view_space = spaces.flatten_space(scaling(view)[1]) if flatten else view
-        self._width = width = 1 if control == "schedule" else network.service_rates.shape[1]
+        types: int = network.service_rates.shape[1]
+        self._parts = action_parts(control, simulator.sizes) if control == "full" else None
+        self._width = width = {"schedule": 1, "full": self._seats.links.shape[1] + 2 * types}.get(
+            control, types
+        )
         self.agent_action_space = (
             spaces.MultiDiscrete(np.full(width, self._choices))
             if self._choices
@@ -78,10 +82,21 @@ class AgentViews(gym.Wrapper, gym.utils.RecordConstructorArgs):
             agent, index = error.place
             cause = str(error).partition("]")[2]
             raise InputError(f"{self.agents[agent]}: action[{index}]{cause}") from None
-        joint = np.zeros(self.env.action_space.shape or ())
-        joint.reshape(-1)[: rows.size] = rows.ravel()
-        observation, *outcome = self.env.step(joint)
+        observation, *outcome = self.env.step(self._joint_action(rows))
         return self._views(observation), *outcome  # type: ignore[return-value]
+
+    def _joint_action(self, rows: np.ndarray) -> np.ndarray:
+        joint = np.zeros(self.env.action_space.shape or ())
+        if self._parts is None:
+            joint.reshape(-1)[: rows.size] = rows.ravel()
+            return joint
+        # Under `full` a node acts on its links, its biases and its starts. A link gets the mean of its ends.
+        links = self._seats.links
+        on_links, on_queues = np.split(rows.clip(-1, 1), [links.shape[1]], axis=1)
+        np.add.at(joint, links[links >= 0], on_links[links >= 0] / 2)
+        for start, part in zip(self._parts, np.split(on_queues, 2, axis=1), strict=True):
+            joint[start : start + part.size] = part.ravel()
+        return joint
 
     def _views(self, observation: Observation) -> Any:
         self._latest, views = observation, local_views(observation, self._seats)

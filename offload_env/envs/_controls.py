@@ -11,12 +11,20 @@ from offload_env.scenario._family import Sizes
 CONTROLS = tuple(CONTROL_SCHEMES)
 
 
-def action_space(control: str, size: Sizes) -> spaces.Box | spaces.MultiDiscrete:
+def action_parts(control: str, size: Sizes) -> tuple[int, int]:
+    """Where the bias action and the service action begin."""
+    links = max(size.links, 1)
+    return (links, links + size.nodes * size.types) if control == "full" else (0, 0)
+
+
+def action_space(control: str, size: Sizes, results: bool) -> spaces.Box | spaces.MultiDiscrete:
     links = max(size.links, 1)
     if control == "offload":
         return spaces.MultiDiscrete(np.full(max(size.clients, 1) * size.types, size.servers + 2))
     if control == "links":
-        return spaces.MultiDiscrete(np.full(links, 2 * size.types + 1))
+        return spaces.MultiDiscrete(np.full(links, 2 * (size.types + results) + 1))
+    if control == "full":
+        return spaces.Box(-1, 1, (links + 2 * size.nodes * size.types,), np.float32)
     return spaces.Box(-1, 1, (links,) if control == "schedule" else (size.nodes, size.types), np.float32)
 
 

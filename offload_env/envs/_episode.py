@@ -35,7 +35,7 @@ class Episode:
     Attributes:
         scenario: What was played, with load and server speed applied.
         network_seed, instance: The seeds that give it.
-        metrics: `jobs`, `makespan`, `hops` and `delivery_ratio`, as in the last step's info.
+        metrics: As in the last step's info.
         link_packets: (E,), the packets that each link carried.
     """
 
@@ -49,9 +49,11 @@ class Episode:
 
     @property
     def jobs(self) -> pd.DataFrame:
-        """The table of `env.jobs()`, plus `makespan`. An unfinished job's counts up to the horizon."""
+        """The table of `env.jobs()`, plus `makespan`. That ends at the finish, the drop or the horizon."""
         jobs = job_table(self._world)
         last_slots = np.where(jobs["finished"] < 0, self.scenario.horizon - 1, jobs["finished"])
+        if "dropped" in jobs:
+            last_slots = np.where(jobs["dropped"] < 0, last_slots, jobs["dropped"])
         jobs["makespan"] = last_slots + 1 - jobs["born"]
         return jobs
 
@@ -67,13 +69,24 @@ class Episode:
 
     @property
     def task_totals(self) -> dict[str, np.ndarray]:
-        """Per task: `jobs`, `finished`, and the sums of `makespan`, `hops` and `floor` (without waiting)."""
-        return {name: getattr(self._tally, name).copy() for name in Tally._fields[:5]}
+        """Per task: `jobs`, `finished`, and the sums of `makespan`, `hops` and, for plain jobs, `floor`."""
+        names = Tally._fields[: 4 if self.scenario.features.costs else 5]
+        return {name: getattr(self._tally, name).copy() for name in names}
+
+    @property
+    def type_totals(self) -> dict[str, np.ndarray]:
+        """Per type at birth: `jobs`, and the sums of `cost`, `energy` and `missed`."""
+        if not self.scenario.features.costs:
+            raise InputError(
+                "type_totals needs a scenario with types or power; plain jobs cost their makespan"
+            )
+        return {"jobs": self._world.totals["born"].copy()} | _records.cost_sums(self._world)
 
     @cached_property
     def _tally(self) -> Tally:
-        tasks = self.scenario._tasks
-        return tally(self._world, self.scenario.least_makespans[tasks.sources, tasks.types])
+        scenario, tasks = self.scenario, self.scenario._tasks
+        floors = 0 * scenario.service_rates if scenario.features.costs else scenario.least_makespans
+        return tally(self._world, floors[tasks.sources, tasks.types])
 
     def __repr__(self) -> str:
         return f"Episode(network_seed={self.network_seed}, instance={self.instance}, metrics={self.metrics})"

@@ -10,9 +10,18 @@ from offload_env.envs._observations import Field, Observation, observation_space
 from offload_env.scenario._parts import Network
 
 _ABSENT = -1  # as an index, it picks the row of zeros that `_rows` appends
-_NODE_FIELDS = ("queue", "bias", "service_rate")
+_SERVER_FIELDS = ("queue", "bias", "service_rate")
+_NODE_FIELDS = (*_SERVER_FIELDS, "head_age", "time_left", "results", "result_packets", "power")
 _OWN_FIELDS = ("busy", "arrival_rate")
-_LINK_FIELDS = ("link_rate", "mean_link_rate", "offer_pressure", "offer_jobs")
+_LINK_FIELDS = (
+    "link_rate",
+    "mean_link_rate",
+    "offer_pressure",
+    "offer_jobs",
+    "offer_packets",
+    "offer_progress",
+)
+_COMMON_FIELDS = ("size", "priority", "deadline", "miss_penalty", "next_type", "result_size", "energy_price")
 
 
 class Seats(NamedTuple):
@@ -60,9 +69,14 @@ def _rows(values: np.ndarray, index: np.ndarray) -> np.ndarray:
 
 def local_views(obs: Observation, seats: Seats) -> Observation:
     """Each field with a leading axis of agents. Node row k + 1 is at the far end of link row k."""
-    views = {name: _rows(obs[name], seats.nodes) for name in (*_NODE_FIELDS, "head_age") if name in obs}
+    views = {name: _rows(obs[name], seats.nodes) for name in _NODE_FIELDS if name in obs}
     views |= {name: obs[name][seats.own] for name in _OWN_FIELDS}
     views |= {name: _rows(obs[name], seats.links) for name in _LINK_FIELDS if name in obs}
+    views |= {
+        name: np.tile(obs[name].astype(np.float32), (len(seats.own), 1))
+        for name in _COMMON_FIELDS
+        if name in obs
+    }
     views["node_mask"], views["link_mask"] = (
         (index != _ABSENT).astype(np.float32) for index in (seats.nodes, seats.links)
     )
@@ -71,8 +85,10 @@ def local_views(obs: Observation, seats: Seats) -> Observation:
         choice = _rows(obs["offer_choice"], seats.links)
         views["offer_choice"] = np.where(choice > 0, 1 + ((choice - 1) ^ seats.near_ends), 0).astype(np.int32)
         return views
-    views |= {name: obs[name][seats.own[:, 0]] for name in ("transit", "distance")}
-    for name in _NODE_FIELDS:
+    views |= {
+        name: obs[name][seats.own[:, 0]] for name in ("transit", "transit_packets", "distance") if name in obs
+    }
+    for name in _SERVER_FIELDS:
         at_servers = (
             obs[name][obs["servers"]] * (views["distance"].max(axis=0) > 0)[:, None]
         )  # 0 if there is none
@@ -81,7 +97,7 @@ def local_views(obs: Observation, seats: Seats) -> Observation:
 
 
 def view_space(views: Observation) -> spaces.Dict:
-    types = views["queue"].shape[-1]
+    types = views["queue"].shape[-1] + ("results" in views)
     fields = {name: Field(values.shape[1:]) for name, values in sorted(views.items())}
     fields |= {name: fields[name]._replace(high=1) for name in ("node_mask", "link_mask")}
     if "offer_choice" in fields:

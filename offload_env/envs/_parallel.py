@@ -18,7 +18,7 @@ def parallel_env(
     flatten: bool = False,
     **arguments: Any,
 ) -> ParallelEnv:
-    """The PettingZoo environment: an agent per link (`schedule`), node (`bias`) or client (`offload`).
+    """For PettingZoo: an agent per link (`schedule`), node (`bias`, `full`) or client (`offload`).
 
     Takes the single environment's arguments, for one fixed network. `reward` is "global" or "local".
     `flatten` gives each view as one scaled vector, for stock libraries.

@@ -16,6 +16,7 @@ from offload_env.envs._controls import as_action, choice_count, require_valid
 from offload_env.envs._episode import Episode
 from offload_env.envs._settings import Settings
 from offload_env.rendering._viewer import Viewer
+from offload_env.scenario._job_types import Features
 from offload_env.scenario._scenario import Scenario
 from offload_env.scenario._source import Source
 
@@ -62,12 +63,14 @@ class Rollout:
         scheme = ON_ROUTES if isinstance(rule, StaticRoutes) else RULE_SCHEMES[one_of("rule", rule, RULES)]
         seeds = whole("network_seed", network_seed), whole("instance", instance)
         self._playing, scenario = None, self._source.scenario(*seeds)
+        if scheme is ON_ROUTES and scenario.features.costs:
+            raise InputError("static routes carry plain jobs only, and this scenario has types or power")
         _setup.require_room(_setup.predicted_bytes(scenario, separated=scheme.separated, recording=True))
         _setup.start_episode(self._world, scenario, seeds, separated=scheme.separated, recording=True)
         if isinstance(rule, StaticRoutes):
             _setup.add_routes(self._world, *_checked(rule, scenario))
-        self._scheme = scheme
-        begin(unobserved(scheme), self._world)
+        self._program = unobserved(scheme, scenario.features)
+        begin(self._program, self._world)
         self._playing = scenario, seeds
 
     def run(self, slots: int | None = None) -> None:
@@ -75,7 +78,7 @@ class Rollout:
         playing = self._started()
         count = playing[0].horizon if slots is None else whole("slots", slots)
         self._playing = None  # if Python is interrupted here, the pools may lack room for another slot
-        run_until(unobserved(self._scheme), self._world, int(self._world.episode["slot"]) + count)
+        run_until(self._program, self._world, int(self._world.episode["slot"]) + count)
         self._playing = playing
 
     def bytes_needed(self, network_seed: int = 0) -> float:
@@ -96,35 +99,43 @@ class Rollout:
         return self._playing
 
 
+class ForkRules(NamedTuple):
+    """What a fork takes over from its environment, apart from the state."""
+
+    settings: Settings
+    features: Features
+    action_space: spaces.Space[Any]
+
+
 class Fork:
     """A copy of a running episode, from an environment's `fork()`. It leaves the original alone."""
 
-    def __init__(
-        self, world: World, settings: Settings, space: spaces.Space[Any], seed: int, true_future: bool
-    ) -> None:
-        if flag("true_future", true_future) and not settings.allow_true_future:
+    def __init__(self, world: World, rules: ForkRules, seed: int, true_future: bool) -> None:
+        if flag("true_future", true_future) and not rules.settings.allow_true_future:
             raise InputError(
                 "the true future is not open to a policy under evaluation; use fork() without it"
             )
         self._world = fork_world(world, None if true_future else whole("seed", seed, 0, _LARGEST_SEED))
-        self._settings, self._space = settings, space
+        self._rules = rules
+        self._settings, self._features, self._space = rules
 
-    def run(self, slots: int, action: Any = None, *, rule: str | None = None) -> int:
-        """Plays so many slots, or up to the horizon, and returns the sum of their `jobs_in_system`.
+    def run(self, slots: int, action: Any = None, *, rule: str | None = None) -> float:
+        """Plays so many slots, or up to the horizon, and returns their cost: for plain jobs, job-slots.
 
         The first slot takes `action`, if there is one. The others follow `rule`, which is by default
         `joint_spbp`, or `spbp_spbp` under the control `offload`.
         """
         world, scheme = self._world, self._scheme_of(rule)
-        start, before = self.slot, int(world.episode["job_slots"])
+        cost = "cost" if self._features.costs else "job_slots"
+        start, before = self.slot, world.episode[cost].item()
         last = start + whole("slots", slots)
         if action is not None:
             staged = np.array(as_action(action, self._space.shape or ()), float, order="C")
             require_valid(staged, choice_count(self._space))
             world.action = staged.reshape(-1)
-            run_until(unobserved(self._settings.scheme), world, min(start + 1, last))
-        run_until(unobserved(scheme), world, last)
-        return int(world.episode["job_slots"]) - before
+            run_until(unobserved(self._settings.scheme, self._features), world, min(start + 1, last))
+        run_until(unobserved(scheme, self._features), world, last)
+        return world.episode[cost].item() - before
 
     def _scheme_of(self, rule: str | None) -> Scheme:
         separated = self._settings.scheme.separated
@@ -135,7 +146,7 @@ class Fork:
 
     def fork(self, seed: int = 0) -> "Fork":
         """A copy of this fork, with a new future."""
-        return Fork(self._world, self._settings, self._space, seed, False)
+        return Fork(self._world, self._rules, seed, False)
 
     @property
     def slot(self) -> int:

@@ -78,7 +78,7 @@ class _ScaleBatch(gym.vector.VectorWrapper):
         self._scale, self.single_observation_space = scaling(env.single_observation_space)
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
 
-    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:  # type: ignore[override]
+    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
         observations, infos = self.env.reset(**arguments)
         return self._scale(observations), infos
 

@@ -25,6 +25,7 @@ class Settings:
     horizon: int | None = None
     server_speed: float = 1.0
     nodes: int | None = None
+    energy_price: float | None = None
     pad: Any = False
     resample_network: bool = False
     observe_conflicts: bool = False
@@ -49,7 +50,9 @@ class Settings:
         self.pad = (
             self.places or isinstance(self.pad, Mapping) or flag("pad", self.pad) or self.resample_network
         )
-        self.source = Source(self.scenario, self.load, self.horizon, self.server_speed, self.nodes)
+        self.source = Source(
+            self.scenario, self.load, self.horizon, self.server_speed, self.nodes, self.energy_price
+        )
         if self.resample_network and isinstance(self.source._family, Single):
             raise InputError(
                 "resample_network needs a preset, a function or a list; a scenario file or object has one "

@@ -20,7 +20,7 @@ from offload_env.engine._state import OUTPUTS, World
 from offload_env.envs import _controls, _observations
 from offload_env.envs._episode import Episode, job_table
 from offload_env.envs._observations import Field
-from offload_env.envs._rollout import Fork
+from offload_env.envs._rollout import Fork, ForkRules
 from offload_env.envs._settings import Settings
 from offload_env.scenario._family import sizes_of
 from offload_env.scenario._scenario import Scenario
@@ -29,8 +29,6 @@ from offload_env.scenario._source import Source
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_NO_METRICS = {"jobs": 0} | dict.fromkeys(["makespan", "hops", "delivery_ratio"], math.nan)
 
 
 class ResetOptions(NamedTuple):
@@ -69,10 +67,10 @@ class Lane:
 
     def late_info(self, over: bool) -> dict[str, Any]:
         """What a step's info has beyond the outputs."""
-        metrics = _records.metrics(self.world) if over else _NO_METRICS
-        if self.settings.uniform_info:  # flat too, since TorchRL takes no nested info
-            return self.seed_info() | metrics
-        return {"metrics": metrics} if over else {}
+        if not self.settings.uniform_info:
+            return {"metrics": _records.metrics(self.world)} if over else {}
+        metrics = _records.metrics(self.world)  # flat, since TorchRL takes no nested info
+        return self.seed_info() | (metrics if over else dict.fromkeys(metrics, math.nan) | {"jobs": 0})
 
 
 class Simulator:
@@ -81,13 +79,12 @@ class Simulator:
         self.settings = first = settings[0]
         self._count = count = len(settings) * copies
         self.sizes = first.sizes()
-        fields, arrays = (
-            listed(self.sizes, first)
-            for listed in (_observations.observation_fields, _observations.info_fields)
-        )
-        outputs = fields | arrays | {"reward": Field((), np.float64), "jobs_in_system": Field((), np.int64)}
         heaviest = max(settings, key=lambda each: each.source.load)
         sample = heaviest.source.scenario(heaviest.network_seed)
+        self.features = sample.features
+        fields = _observations.observation_fields(self.sizes, first, self.features)
+        infos = _observations.info_fields(self.sizes, first, self.features)
+        outputs = fields | infos | {"reward": Field((), np.float64)}
         # The outputs, their copy and the spaces' bounds all have an observation's size.
         self._require_room(sample, 5 * 4 * sum(math.prod(field.shape) for field in outputs.values()))
         if first.scheme.separated:
@@ -95,16 +92,16 @@ class Simulator:
 
         self.lanes = [Lane(each) for each in settings * copies]
         self.observation_space = _observations.observation_space(fields)
-        self.action_space = _controls.action_space(first.control, self.sizes)
+        self.action_space = _controls.action_space(first.control, self.sizes, self.features.results)
         self.choices = _controls.choice_count(self.action_space)
         self.actions = np.zeros((count, *self.action_space.shape))
-        self.keys, self.info_keys = tuple(fields), tuple(arrays)
+        self.keys, self.info_keys = tuple(fields), tuple(infos)
         self.live = {name: np.zeros((count, *field.shape), field.dtype) for name, field in outputs.items()}
         self._bind()
 
     @property
     def program(self) -> Program:
-        return observed(self.settings.scheme, self.settings.observe, self.settings.counters)
+        return observed(self.settings.scheme, self.features, self.keys, self.settings.counters)
 
     def _require_room(self, sample: Scenario, output_bytes: int = 0) -> None:
         separated, recording = self.settings.scheme.separated, self.settings.record_jobs
@@ -169,7 +166,9 @@ class Simulator:
             separated=settings.scheme.separated,
             recording=settings.record_jobs,
             counting=settings.counters,
+            action_parts=_controls.action_parts(settings.control, self.sizes),
         )
+        self.actions[index] = 0  # under `full`, the first Compute reads it
         values = _observations.fixed_values(scenario, lane.world, conflicts=settings.observe_conflicts)
         for name, column in self.live.items():
             column[index] = 0
@@ -180,6 +179,12 @@ class Simulator:
         return self.lane_info(index, False) if settings.uniform_info else lane.seed_info()
 
     def _require_fit(self, scenario: Scenario, network: int) -> None:
+        for name, used, usual in zip(self.features._fields, scenario.features, self.features, strict=True):
+            if used != usual:
+                raise InputError(
+                    f"network seed {network} of {self.settings.source.label!r} {'has' if used else 'lacks'} "
+                    f"{name}, unlike others; one space cannot hold both"
+                )
         sizes = sizes_of(scenario._network, conflicts=self.settings.observe_conflicts)
         for name, size, places in zip(sizes._fields, sizes, self.sizes, strict=True):
             if size > places or (name == "types" and size != places):
@@ -192,14 +197,16 @@ class Simulator:
 
     def lane_info(self, index: int, over: bool) -> dict[str, Any]:
         """One lane's info after a step."""
-        info = {"jobs_in_system": self.live["jobs_in_system"].item(index)}
-        info |= {name: self.live[name][index].copy() for name in self.info_keys}
+        columns = ((name, self.live[name]) for name in self.info_keys)
+        info = {
+            name: column[index].copy() if column.ndim > 1 else column.item(index) for name, column in columns
+        }
         return info | self.lanes[index].late_info(over)
 
     def fork(self, index: int, seed: int, true_future: bool) -> Fork:
         lane = self.lanes[index]
         lane.started("fork()")
-        return Fork(lane.world, self.settings, self.action_space, seed, true_future)
+        return Fork(lane.world, ForkRules(self.settings, self.features, self.action_space), seed, true_future)
 
     def action_masks(self, index: int) -> np.ndarray:
         if not self.settings.scheme.separated:

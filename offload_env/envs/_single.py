@@ -35,14 +35,15 @@ class EdgeOffloadEnv(gym.Env[Any, np.ndarray]):
 
     ## Arguments
     `scenario` ("paper"), `control` ("schedule"), `network_seed` (0), `load`, `horizon`, `server_speed`
-    (1), `nodes`, `pad`, `resample_network`, `observe_conflicts`, `observe`, `counters`, `uniform_info`,
-    `allow_true_future` (True), `record_jobs` (True), `render_mode`.
+    (1), `nodes`, `energy_price`, `pad`, `resample_network`, `observe_conflicts`, `observe`, `counters`,
+    `uniform_info`, `allow_true_future` (True), `record_jobs` (True), `render_mode`.
 
     ## Actions
     - `schedule`: Box (E,); scales each link's utility by exp(4 a). Zeros give joint SP-BP.
     - `bias`: Box (N, C); shifts each queue's bias by 4 a mean link weights. Zeros give joint SP-BP.
     - `offload`: a destination per client and type. Zeros give SPBP_SP-BP.
     - `links`: a direction and type, or idle, per link.
+    - `full`: Box (E + 2 N C,); `schedule`, then `bias`, then what each node starts. Zeros give joint SP-BP.
 
     ## Observations
     A flat Dict in real units: queues, processors' work, link, service and arrival rates, biases, the
@@ -50,6 +51,7 @@ class EdgeOffloadEnv(gym.Env[Any, np.ndarray]):
 
     ## Rewards
     Minus the jobs in the system over the expected arrivals per slot: about minus the mean makespan.
+    With priorities, deadlines or energy, the slot's cost takes the place of the jobs.
 
     ## End of episode
     `truncated` at the horizon, with `info["metrics"]`. An episode never terminates.
@@ -77,7 +79,7 @@ class EdgeOffloadEnv(gym.Env[Any, np.ndarray]):
         call = simulator.program.address, simulator.lanes[0].world.address, simulator.choices
         fields = [(key, live[key][0]) for key in simulator.keys]
         outputs = fields, live["reward"], live["jobs_in_system"], live["node_rewards"][0]
-        is_plain = not (simulator.settings.counters or simulator.settings.uniform_info)
+        is_plain = len(simulator.info_keys) == 2 and not simulator.settings.uniform_info
         self._shortcuts = (step_if_valid(), call, simulator.actions[0], is_plain, *outputs)
         return self._shortcuts
 

@@ -110,7 +110,7 @@ class EdgeOffloadVectorEnv(VectorEnv):
 
     def _infos(self, present: np.ndarray) -> dict[str, Any]:
         simulator, infos = self._simulator, {}
-        for name in ("jobs_in_system", *simulator.info_keys):
+        for name in simulator.info_keys:
             infos[name], infos[f"_{name}"] = simulator.live[name].copy(), present.copy()
         return infos
 

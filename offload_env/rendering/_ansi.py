@@ -30,4 +30,4 @@ def as_text(scenario: ScenarioData, snapshot: Snapshot) -> str:
         f"{len(snapshot.active)} active links: "
         + ", ".join(arrows + ["..."] * (len(snapshot.active) > len(arrows)))
     )
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines + snapshot.costs) + "\n"

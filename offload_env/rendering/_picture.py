@@ -13,7 +13,8 @@ from offload_env._errors import printable
 from offload_env.rendering import _palette
 from offload_env.rendering._layout import node_positions
 from offload_env.rendering._snapshot import Snapshot
-from offload_env.scenario._parts import ROLES, Network
+from offload_env.scenario._data import ScenarioData
+from offload_env.scenario._parts import ROLES
 
 _INCHES, _DPI = (8.0, 6.08), 100  # 800 by 608 pixels: video codecs want multiples of 16
 _MARKERS = {"client": ("o", "#FFFFFF"), "server": ("s", "#A0A0A0"), "relay": ("^", "#DDDDDD")}
@@ -22,14 +23,16 @@ _TYPE_COLOURS = (
     _palette.ORANGE,
     _palette.GREEN,
     _palette.SKY,
+    _palette.VERMILION,
 )  # the last takes all further types
 _TRANSIT_COLOUR, _ACTIVE_COLOUR = _palette.PURPLE, _palette.BLACK
 _BAR_PER_DOUBLING = 0.022
 
 
 class Picture:
-    def __init__(self, network: Network, title: str = "") -> None:
-        self.network = network
+    def __init__(self, scenario: ScenarioData, title: str = "") -> None:
+        self.network = network = scenario._network
+        self._types, self._has_costs = scenario.types, scenario.features.costs
         self._positions = node_positions(network)
         self._zoom = float(np.clip(np.sqrt(100 / len(network.ids)), 0.15, 1.6))
         self._colours = [*_TYPE_COLOURS[: network.service_rates.shape[1]], _TRANSIT_COLOUR]
@@ -55,6 +58,9 @@ class Picture:
         (self._curve,) = self._chart.plot([], [], color=_palette.VERMILION, linewidth=1)
         self._clock = figure.text(0.775, 0.92, "", fontsize=10)
         self._peak = self._chart.text(0.03, 1.1, "", fontsize=8)
+        self._costs = figure.text(
+            0.995, 0.33, "", fontsize=7.5, family="monospace", ha="right", parse_math=False
+        )
         self._span = figure.text(0.88, 0.04, "", fontsize=8, ha="center")
 
     def _draw_network(self) -> None:
@@ -89,12 +95,15 @@ class Picture:
         entries["link that just sent"] = Line2D([], [], color=_ACTIVE_COLOUR, marker=">")
         for kind, colour in enumerate(self._colours[:-1]):
             more = "+" if kind == len(_TYPE_COLOURS) - 1 < types - 1 else ""
-            entries[f"backlog, type {kind}{more}"] = Patch(color=colour)
+            entries[f"backlog, {printable(self._types.label(kind))[:13]}{more}"] = Patch(color=colour)
         entries["backlog in transit"] = Patch(color=_TRANSIT_COLOUR)
         entries["bar: log of backlog"] = Line2D([], [], ls="")
-        figure.legend(
-            entries.values(), entries, loc="upper left", bbox_to_anchor=(0.76, 0.9), fontsize=9, frameon=False
+        look: dict[str, Any] = {"fontsize": 8, "labelspacing": 0.25} if self._has_costs else {"fontsize": 9}
+        legend = figure.legend(
+            entries.values(), entries, loc="upper left", bbox_to_anchor=(0.76, 0.9), frameon=False, **look
         )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
 
     def frame(self, snapshot: Snapshot) -> np.ndarray:
         """(height, width, 3) bytes."""
@@ -105,6 +114,7 @@ class Picture:
         self._clock.set_text(f"slot {snapshot.slot}")
         self._peak.set_text(f"now {history[-1]:,}, peak {peak:,}" if len(history) else "")
         self._span.set_text(f"slots {snapshot.slot - len(history)} to {snapshot.slot}")
+        self._costs.set_text("\n".join(snapshot.costs))
         self._canvas.restore_region(self._background)
         for artist in (
             self._shafts,
@@ -114,6 +124,7 @@ class Picture:
             self._clock,
             self._peak,
             self._span,
+            self._costs,
         ):
             self._canvas.figure.draw_artist(artist)
         return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()

@@ -27,7 +27,7 @@ class Viewer:
             warnings.warn("render() draws nothing without a render_mode; pass one to gym.make", stacklevel=3)
             return None
         if self._mode == "ansi":
-            return as_text(scenario, take_snapshot(world))
+            return as_text(scenario, take_snapshot(scenario, world))
         frame = self.frame(scenario, world, "")
         if self._mode == "rgb_array":
             return frame
@@ -38,8 +38,8 @@ class Viewer:
         from offload_env.rendering._picture import Picture
 
         if self._picture is None or self._picture.network is not scenario._network or title != self._title:
-            self._picture, self._title = Picture(scenario._network, title), title
-        return self._picture.frame(take_snapshot(world))
+            self._picture, self._title = Picture(scenario, title), title
+        return self._picture.frame(take_snapshot(scenario, world))
 
     def _show(self, frame: np.ndarray) -> None:
         from matplotlib import pyplot

@@ -1,5 +1,6 @@
 """Weights and shortest distances on the graph extended by one sink per type."""
 
+import itertools
 import math
 from functools import cached_property
 
@@ -8,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from offload_env._formulas import TOLERANCE, WEIGHT_GRID, weight_scale
+from offload_env.scenario._job_types import JobTypes
 from offload_env.scenario._parts import Network
 
 
@@ -33,14 +35,15 @@ def least_makespans(network: Network) -> np.ndarray:
 
 
 class ExtendedGraph:
-    def __init__(self, network: Network, link_rates: np.ndarray) -> None:
-        self._network = network
-        virtual = network.service_rates[network.service_rates > 0]
+    def __init__(self, network: Network, link_rates: np.ndarray, types: JobTypes | None = None) -> None:
+        self._network, self._types = network, types
+        self._hosts, self._kinds = np.nonzero(network.service_rates)
+        virtual = network.service_rates[self._hosts, self._kinds] * (types.sizes[self._kinds] if types else 1)
         rates = np.concatenate([link_rates, link_rates, virtual])
         scale = weight_scale(link_rates, virtual, _exact_sum)
-        weights = np.maximum(np.rint(scale / rates * WEIGHT_GRID), 1) / WEIGHT_GRID
-        self.link_weights = weights[: len(link_rates)]
-        self.reversed = _reversed_graph(network, weights)
+        self._weights = np.maximum(np.rint(scale / rates * WEIGHT_GRID), 1) / WEIGHT_GRID
+        self.link_weights = self._weights[: len(link_rates)]
+        self.reversed = _reversed_graph(network, self._weights)
 
     @property
     def mean_link_weight(self) -> float:
@@ -51,8 +54,23 @@ class ExtendedGraph:
         """B, (N, C). It is 0 for a type that nothing computes, which no job can have."""
         nodes, types = self._network.service_rates.shape
         distances = self.distances_to(nodes + np.arange(types))
+        if self._types:
+            self._add_later_stages(distances, self._types)
         distances[np.isinf(distances)] = 0
         return distances
+
+    def _add_later_stages(self, distances: np.ndarray, types: JobTypes) -> None:
+        """To compute a stage at a node also costs the next stage's way on from there."""
+        nodes, weights = len(distances), self._weights.copy()
+        virtual = weights[2 * len(self.link_weights) :]
+        for first in types.firsts:
+            for following, kind in itertools.pairwise(reversed(types.stages(first))):
+                own = self._kinds == kind
+                onward = distances[self._hosts[own], following] * types.sizes[following] / types.sizes[kind]
+                virtual[own] += np.rint(onward * WEIGHT_GRID) / WEIGHT_GRID
+                distances[:, kind] = dijkstra(_reversed_graph(self._network, weights), indices=nodes + kind)[
+                    :nodes
+                ]
 
     def distances_to(self, targets: np.ndarray) -> np.ndarray:
         """(N, len(targets)). No arc enters a sink in the reversed graph, so no path crosses one."""

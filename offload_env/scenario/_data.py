@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from offload_env._errors import InputError, whole
 from offload_env._memory import require_memory
 from offload_env.scenario._bias import ExtendedGraph, least_makespans
+from offload_env.scenario._job_types import Features, JobTypes, read_types
 from offload_env.scenario._limits import MAX_RATE, MIN_RATE
 from offload_env.scenario._parts import NEVER, ROLES, SERVER, Channels, Network, Outage, Tasks
 
@@ -22,7 +23,7 @@ def _read_only(array: np.ndarray) -> np.ndarray:
     return view
 
 
-def _each_read_only(arrays: Mapping[Any, np.ndarray]) -> dict[Any, np.ndarray]:
+def _each_read_only(arrays: Mapping[Any, np.ndarray]) -> dict[Any, Any]:
     return {key: _read_only(array) for key, array in arrays.items()}
 
 
@@ -41,6 +42,9 @@ class ScenarioData:
     _channels: Channels
     _tasks: Tasks
     _outages: tuple[Outage, ...] = ()
+    _types: JobTypes | None = None  # None in the plain model
+    _power: np.ndarray | None = None
+    energy_price: float = 0.0
 
     @property
     def node_ids(self) -> tuple[str, ...]:
@@ -104,6 +108,40 @@ class ScenarioData:
         return Tasks(**_each_read_only(arrays), traces=_each_read_only(self._tasks.traces))
 
     @property
+    def types(self) -> JobTypes:
+        """`names`, `sizes`, `priorities`, `deadlines`, `miss_penalties`, `nexts` and `results`, per type."""
+        types = self._types or read_types([{}] * self.service_rates.shape[1])
+        return replace(types, **_each_read_only({k: v for k, v in vars(types).items() if k != "names"}))
+
+    @property
+    def power(self) -> np.ndarray:
+        """(N, 3): the joules of a whole slot of sending, of receiving and of computing."""
+        return _read_only(np.zeros((len(self.node_ids), 3)) if self._power is None else self._power)
+
+    @cached_property
+    def features(self) -> Features:
+        """Flags for the parts of the extended model that it uses. `costs` says that it uses any."""
+        if (types := self._types) is None:
+            return Features()
+        used = (
+            types.sizes > 1,
+            types.priorities != 1,
+            types.deadlines,
+            types.nexts >= 0,
+            types.results,
+            self.power,
+        )
+        return Features(True, *(bool(each.any()) for each in used))
+
+    @property
+    def computes_all_stages(self) -> np.ndarray:
+        """(N, C): whether a node can compute a type, and all those that it becomes."""
+        able, types = self.service_rates > 0, self._types
+        if types is None:
+            return able
+        return np.column_stack([able[:, types.stages(kind)].all(axis=1) for kind in range(able.shape[1])])
+
+    @property
     def bias(self) -> np.ndarray:
         """(N, C): B, the shortest distance to the sink of each type."""
         return _read_only(self._graph.bias)
@@ -127,6 +165,8 @@ class ScenarioData:
     @property
     def least_makespans(self) -> np.ndarray:
         """(N, C): the makespan of a job that never waits, by its source and type."""
+        if self.features.costs:
+            raise InputError("least_makespans is defined for plain jobs only, and this scenario has types")
         return least_makespans(self._network)
 
     @property
@@ -169,7 +209,7 @@ class ScenarioData:
 
     @cached_property
     def _graph(self) -> ExtendedGraph:
-        return ExtendedGraph(self._network, self._channels.rates)
+        return ExtendedGraph(self._network, self._channels.rates, self._types)
 
     @cached_property
     def _distances(self) -> np.ndarray:
@@ -190,6 +230,7 @@ class ScenarioData:
             *(list(tasks.traces), *tasks.traces.values()),
             *(channels.rates, channels.stds, list(channels.traces), *channels.traces.values()),
             [(each.kind == "link", *each[1:]) for each in self._outages],
+            *([self.energy_price, self.power, *list(vars(self._types).values())[1:]] if self._types else []),
         )
 
 

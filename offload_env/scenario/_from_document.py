@@ -8,7 +8,9 @@ from scipy.sparse.csgraph import connected_components
 from offload_env._errors import InputError, shown, suggestion
 from offload_env._graphs import adjacency
 from offload_env.scenario._data import ScenarioData
-from offload_env.scenario._limits import MAX_TYPES, check_count
+from offload_env.scenario._deadlines import warn_of_hopeless_deadlines
+from offload_env.scenario._job_types import POWERS, JobTypes, find_type, read_types
+from offload_env.scenario._limits import MAX_TYPES, check_count, check_result_queues
 from offload_env.scenario._parts import CLIENT, NEVER, ROLES, Channels, Network, Outage, Tasks
 from offload_env.scenario._schema import Document, LinkEntry, NodeEntry, OutageEntry, TaskEntry, validate
 from offload_env.scenario._text import as_name
@@ -19,15 +21,37 @@ def from_document(raw: Any) -> ScenarioData:
     names = _Names(document["nodes"], document.get("links", []))
     network = _network(document, names)
     horizon = document["horizon"]
-    return ScenarioData(
+    types, power = _types(document, network), _power(document["nodes"])
+    outages = document.get("outages", [])
+    scenario = ScenarioData(
         horizon,
         network,
         _channels(document.get("links", []), horizon),
-        _tasks(document["tasks"], horizon, network, names),
-        tuple(
-            _outage(entry, f"outages[{at}]", names) for at, entry in enumerate(document.get("outages", []))
-        ),
+        _tasks(document["tasks"], horizon, network, names, types),
+        tuple(_outage(entry, f"outages[{at}]", names) for at, entry in enumerate(outages)),
+        types if "types" in document or power is not None else None,
+        power,
+        document.get("energy_price", 0.0),
     )
+    if scenario.features.results:
+        check_result_queues(len(network.ids), len(network.clients))
+    warn_of_hopeless_deadlines(scenario)
+    return scenario
+
+
+def _types(document: Document, network: Network) -> JobTypes:
+    count = network.service_rates.shape[1]
+    entries: list[Any] = document.get("types", [{}] * count)
+    if len(entries) != count:
+        raise InputError(f"types: has {len(entries)} entries, but the nodes' service_rates have {count}")
+    return read_types(entries)
+
+
+def _power(nodes: list[NodeEntry]) -> np.ndarray | None:
+    entries: list[Any] = [node.get("power") for node in nodes]
+    if all(entry is None for entry in entries):
+        return None
+    return np.array([[(entry or {}).get(key, 0) for key in POWERS] for entry in entries], float)
 
 
 class _Names:
@@ -136,18 +160,19 @@ def _channels(links: list[LinkEntry], horizon: int) -> Channels:
     return Channels(rates, stds, _traces(links, "links", horizon))
 
 
-def _tasks(tasks: list[TaskEntry], horizon: int, network: Network, names: _Names) -> Tasks:
+def _tasks(tasks: list[TaskEntry], horizon: int, network: Network, names: _Names, types: JobTypes) -> Tasks:
     traces = _traces(tasks, "tasks", horizon)
     computable = network.service_rates.max(axis=0) > 0
+    kinds = [find_type(task["type"], types.names, f"tasks[{at}].type") for at, task in enumerate(tasks)]
+    for kind in dict.fromkeys(kinds):
+        _check_born_as(kind, f"tasks[{kinds.index(kind)}].type", types, computable)
     for at, task in enumerate(tasks):
-        place, kind = f"tasks[{at}]", task["type"]
+        place = f"tasks[{at}]"
         role = network.roles[names.node(task["source"], f"{place}.source")]
         if role != CLIENT:
             raise InputError(
                 f"{place}.source: {task['source']!r} is a {ROLES[role]}; only clients create jobs"
             )
-        if kind >= len(computable) or not computable[kind]:
-            raise InputError(f"{place}.type: no node can compute type {kind}; see the nodes' service_rates")
         if at not in traces and "rate" not in task:
             raise InputError(f"{place}: needs a rate or a trace")
         if at in traces and (task.get("start", 0) > 0 or task.get("stop", NEVER) < horizon):
@@ -155,12 +180,26 @@ def _tasks(tasks: list[TaskEntry], horizon: int, network: Network, names: _Names
         _check_span(task, place)
     return Tasks(
         sources=np.array([names.nodes[task["source"]] for task in tasks], np.int64),
-        types=np.array([task["type"] for task in tasks], np.int64),
+        types=np.array(kinds, np.int64),
         rates=np.array([task["rate"] if "rate" in task else task["trace"].mean() for task in tasks], float),
         starts=np.array([task.get("start", 0) for task in tasks], np.int64),
         stops=np.array([task.get("stop", NEVER) for task in tasks], np.int64),
         traces=traces,
     )
+
+
+def _check_born_as(kind: int, place: str, types: JobTypes, computable: np.ndarray) -> None:
+    for stage in types.stages(kind) if kind < len(computable) else [kind]:
+        if stage >= len(computable) or not computable[stage]:
+            later = ", a later stage of this job" * (stage != kind)
+            raise InputError(
+                f"{place}: no node can compute type {stage}{later}; see the nodes' service_rates"
+            )
+    if kind in types.nexts:
+        raise InputError(
+            f"{place}: {types.label(kind)} is a later stage, which follows "
+            f"{types.label(types.nexts.tolist().index(kind))}; only a workflow's first stage can have tasks"
+        )
 
 
 def _outage(entry: OutageEntry, place: str, names: _Names) -> Outage:

@@ -1,154 +1,244 @@
-"""The random networks and traffic of the presets. The order of the draws is frozen."""
+"""The generators of random scenarios. `_draws` has their random draws."""
 
-import itertools
+import dataclasses
+import functools
 import math
-from typing import NamedTuple
+from typing import Any, Self
 
 import numpy as np
 from numpy.random import RandomState
-from scipy import sparse
-from scipy.sparse.csgraph import minimum_spanning_tree
 
-from offload_env.scenario._parts import CLIENT, NEVER, RELAY, SERVER, Network, Tasks
-
-GROUP_SIZE = 4
-LINK_RATES = (10, 42)
-LINK_STD = 2.0
-CLIENT_RATES = (8, 12)
-USUAL_HORIZON = 1000
-_BURST_SLOTS = 31
-
-Types = tuple[tuple[float, float], ...]  # per type, the factor on a server's base rate and on a client's
-PAPER_TYPES: Types = ((0.6, 0.6), (1.0, 0.0))
-SINGLE_TYPE: Types = ((0.125, 0.125),)
-
-
-class Layout(NamedTuple):
-    """A network before it has job types."""
-
-    roles: np.ndarray
-    base_rates: np.ndarray
-    positions: np.ndarray
-    links: np.ndarray
-    interference: np.ndarray
+from offload_env._errors import InputError, amount, one_of, shown, whole
+from offload_env._memory import require_memory
+from offload_env.scenario import _draws as draws
+from offload_env.scenario._data import ScenarioData, with_load
+from offload_env.scenario._family import Episodes, Family, Sizes
+from offload_env.scenario._job_types import POWERS, JobTypes, read_types
+from offload_env.scenario._limits import (
+    MAX_LINKS,
+    MAX_NODES,
+    MAX_RATE,
+    MAX_TYPES,
+    MIN_RATE,
+    check_count,
+    check_result_queues,
+)
+from offload_env.scenario._parts import CLIENT, Channels, Network
+from offload_env.scenario._scenario import Scenario, as_scenario
+from offload_env.scenario._seeds import stream
 
 
-def relay_count(cores: int) -> int:
-    return round(0.8 * cores)
+def _pair(name: str, given: Any, least: float, most: float) -> tuple[float, float]:
+    if not isinstance(given, (tuple, list, np.ndarray)) or len(given) != 2:
+        raise InputError(f"{name} must be a pair of numbers, not {shown(given)}")
+    first, second = (amount(name, value, zero=True) for value in given)
+    if not (least <= first <= most and least <= second <= most):
+        raise InputError(f"{name} must lie between {least:g} and {most:g}, not {shown(given)}")
+    return first, second
 
 
-def tiered_layout(rng: RandomState, nodes: int, cores: int, client_rates: tuple[float, float]) -> Layout:
-    """The paper's three tiers: a clique of cores, a group under each, and clients."""
-    backbone = cores * (1 + GROUP_SIZE)
-    links = list(itertools.combinations(range(cores), 2))
-    for core in range(cores):
-        group = range(cores + GROUP_SIZE * core, cores + GROUP_SIZE * (core + 1))
-        links += [(core, member) for member in group]
-        links += [pair for pair in itertools.combinations(group, 2) if rng.random_sample() < 0.7]
-
-    roles = np.full(nodes, CLIENT)
-    roles[:backbone] = SERVER
-    roles[cores + rng.permutation(GROUP_SIZE * cores)[: relay_count(cores)]] = RELAY
-    servers = np.flatnonzero(roles == SERVER)
-
-    # The order of exponential clocks is a weighted draw without replacement.
-    clocks = rng.standard_exponential((nodes - backbone, len(servers))) / np.where(servers < cores, 1, 10)
-    choices = servers[np.argsort(clocks, axis=1)[:, :2]].tolist()
-    for client, chosen, luck in zip(range(backbone, nodes), choices, rng.rand(len(choices)), strict=True):
-        links += [(client, server) for server in chosen[: 2 if luck < 0.1 else 1]]
-
-    base = base_rates(rng, roles, client_rates)
-    base[servers] = np.sort(base[servers])[::-1]
-    return Layout(roles, base, np.full((nodes, 2), np.nan), np.array(links), np.zeros((0, 2), np.int32))
+def _range(name: str, given: Any, least: float = MIN_RATE, most: float = MAX_RATE) -> tuple[float, float]:
+    low, high = _pair(name, given, least, most)
+    if low > high:
+        raise InputError(f"{name} must give its lower end first, not {shown(given)}")
+    return low, high
 
 
-def geometric_layout(rng: RandomState, nodes: int, client_rates: tuple[float, float]) -> Layout:
-    from offload_env.scenario._interference import by_distance, pairs_within
-
-    positions = rng.uniform(0, math.sqrt(nodes * math.pi / 6), (nodes, 2))
-    positions = positions[np.argsort(positions[:, 1])]  # neighbours in space are then neighbours in memory
-    tree, lengths = spanning_tree(positions)
-    links = np.unique(np.concatenate([pairs_within(positions, 1.0), tree[lengths > 1]]), axis=0)
-    servers, relays = geometric_roles(nodes)
-    roles = rng.permutation(np.repeat([SERVER, RELAY, CLIENT], [servers, relays, nodes - servers - relays]))
-    return Layout(
-        roles, base_rates(rng, roles, client_rates), positions, links, by_distance(links, positions, 0.5)
-    )
+def _types(given: Any) -> draws.Types:
+    if not isinstance(given, (tuple, list, np.ndarray)):
+        return (draws.PAPER_TYPES * MAX_TYPES)[: whole("types", given, 1, MAX_TYPES)]
+    whole("the number of types", len(given), 1, MAX_TYPES)
+    types = tuple(_pair(f"types[{kind}]", factors, 0, 1000) for kind, factors in enumerate(given))
+    for kind, factors in enumerate(types):
+        if not any(factors):
+            raise InputError(f"types[{kind}]: with both factors 0, no node could compute it")
+    return types
 
 
-def geometric_roles(nodes: int) -> tuple[int, int]:
-    """How many servers and relays."""
-    return max(1, round(0.2 * nodes)), round(0.05 * nodes)
+def _power(given: Any) -> tuple[float, ...]:
+    if not isinstance(given, (tuple, list, np.ndarray)) or len(given) != len(POWERS):
+        raise InputError(f"client_power must give the joules to {', '.join(POWERS)}, not {shown(given)}")
+    return tuple(amount("client_power", value, zero=True) for value in given)
 
 
-def spanning_tree(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs and lengths of the Euclidean minimum spanning tree of distinct points."""
-    from scipy.spatial import Delaunay
+@dataclasses.dataclass(frozen=True)
+class _Generator(Family):
+    nodes: int = 100
+    _: dataclasses.KW_ONLY
+    types: Any = draws.PAPER_TYPES
+    load: float = 4.0
+    link_rates: tuple[float, float] = draws.LINK_RATES
+    link_std: float = draws.LINK_STD
+    client_rates: tuple[float, float] = draws.CLIENT_RATES
+    task_rates: tuple[float, float] = (0.5, 1)
+    bursty_share: float = 0.5
+    job_types: Any = None
+    client_power: tuple[float, float, float] = (0, 0, 0)
+    energy_price: float = 0.0
 
-    if len(points) < 8:
-        pairs = np.column_stack(np.triu_indices(len(points), 1))
-    else:
-        # The tree lies in the triangulation; QJ lets that cope with points on a line.
-        cells = Delaunay(points - points.mean(axis=0), qhull_options="QJ").simplices
-        sides = [cells[:, side] for side in itertools.combinations(range(cells.shape[1]), 2)]
-        pairs = np.unique(np.sort(np.concatenate(sides), axis=1), axis=0)
-    lengths = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
-    graph = sparse.csr_array((lengths, tuple(pairs.T.astype(np.int32))), shape=(len(points),) * 2)
-    tree = minimum_spanning_tree(graph).tocoo()
-    return np.sort(np.column_stack([tree.row, tree.col]), axis=1), tree.data
+    def __post_init__(self) -> None:
+        vars(self).update(
+            {
+                name: _range(name, getattr(self, name))
+                for name in ("link_rates", "client_rates", "task_rates")
+            },
+            nodes=whole("nodes", self.nodes, 2, MAX_NODES),
+            types=_types(self.types),
+            client_power=_power(self.client_power),
+            energy_price=amount("energy_price", self.energy_price, zero=True),
+            load=amount("load", self.load, zero=True),
+            link_std=_pair("link_std", [self.link_std] * 2, 0, MAX_RATE)[0],
+            bursty_share=_pair("bursty_share", [self.bursty_share] * 2, 0, 1)[0],
+        )
+
+    def __call__(self, network_seed: int, instance: int = 0) -> Scenario:
+        """The scenario that an environment plays for this pair of seeds."""
+        drawn = self.episodes(whole("network_seed", network_seed))(whole("instance", instance), None)
+        return as_scenario(drawn, _tasks=with_load(drawn._tasks, self.load))
+
+    @property
+    def label(self) -> str:
+        return repr(self)
+
+    def usual_horizon(self) -> int:
+        return draws.USUAL_HORIZON
+
+    @functools.cached_property
+    def _job_types(self) -> JobTypes | None:
+        if self.job_types is None:
+            return read_types([{}] * len(self.types)) if any(self.client_power) else None
+        from offload_env.scenario._schema import validate_types
+
+        entries = validate_types(self.job_types)
+        if len(entries) != len(self.types):
+            raise InputError(f"job_types has {len(entries)} entries, but there are {len(self.types)} types")
+        return read_types(entries)
+
+    def episodes(self, network_seed: int) -> Episodes:
+        if self._job_types and self._job_types.results.any():
+            check_result_queues(self.nodes, self._fewest_clients())  # before the work of drawing it
+        network = draws.typed_network(self._layout(stream("network", network_seed)), self.types)
+        if self._job_types and self._job_types.results.any():
+            check_result_queues(self.nodes, len(network.clients))
+        return functools.partial(self._episode, network, network_seed)
+
+    def varied(self, parameters: dict[str, Any]) -> Self:
+        for name in parameters:
+            one_of(
+                "scenario argument",
+                name,
+                ["horizon", "server_speed", *(field.name for field in dataclasses.fields(self))],
+            )
+        return dataclasses.replace(self, **parameters)
+
+    def _episode(self, network: Network, seed: int, instance: int, horizon: int | None) -> ScenarioData:
+        rng, links, horizon = (
+            stream("instance", seed, instance),
+            len(network.links),
+            horizon or draws.USUAL_HORIZON,
+        )
+        channels = Channels(rng.uniform(*self.link_rates, links), np.full(links, self.link_std))
+        shares = self._shares(rng, seed, instance)
+        types = self._job_types
+        kinds = types.firsts if types else np.arange(len(self.types))
+        tasks = draws.random_tasks(rng, shares, network, kinds, horizon, self.bursty_share, self.task_rates)
+        power = np.outer(network.roles == CLIENT, self.client_power) if types else None
+        return ScenarioData(horizon, network, channels, tasks, (), types, power, self.energy_price)
+
+    def _fewest_clients(self) -> int:
+        raise NotImplementedError
+
+    def _layout(self, rng: RandomState) -> draws.Layout:
+        raise NotImplementedError
+
+    def _shares(self, rng: RandomState, *seeds: int) -> RandomState:
+        return rng
 
 
-def base_rates(
-    rng: RandomState, roles: np.ndarray, client_rates: tuple[float, float] = CLIENT_RATES
-) -> np.ndarray:
-    base = np.zeros(len(roles))
-    # Pareto with shape 2 and minimum 8, through sqrt, which rounds alike on every machine.
-    base[roles == SERVER] = 8 / np.sqrt(1 - rng.rand(int(np.count_nonzero(roles == SERVER))))
-    base[roles == CLIENT] = rng.uniform(*client_rates, np.count_nonzero(roles == CLIENT))
-    return base
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Tiered(_Generator):
+    """The paper's networks: a clique of core servers, a group of four under each, and clients.
+
+    Pass one wherever a preset goes, or call it with a network seed and an instance for a `Scenario`.
+
+    Args:
+        nodes: The size.
+        types: How many job types, alternately like the paper's two. Or, per type, a pair of factors:
+            on a server's base rate, and on a client's.
+        load: The default factor on the arrival rates.
+        link_rates, client_rates, task_rates: The ranges of the links' mean rates, of the clients' base
+            rates, and of the arrival rates at load 1.
+        link_std: How much a link's rate varies from slot to slot.
+        bursty_share: The share of tasks that last only 31 slots.
+        job_types: Sizes, deadlines and so on, as in a scenario file's `types`. Only first stages get tasks.
+        client_power: The joules of a client's slot of sending, of receiving and of computing.
+        energy_price: The slots of delay that a joule is worth.
+        core_share: The range of the share of nodes that are cores. There is always one.
+    """
+
+    core_share: tuple[float, float] = (0.03, 0.06)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        vars(self)["core_share"] = _range("core_share", self.core_share, 0, 0.2)
+        cores = self._core_counts()[-1]
+        whole("nodes", self.nodes, cores * (1 + draws.GROUP_SIZE) + 1)
+        check_count(math.comb(cores, 2), MAX_LINKS, f"links between the cores of {self.nodes:,} nodes")
+
+    def _fewest_clients(self) -> int:
+        return self.nodes - self._core_counts()[-1] * (1 + draws.GROUP_SIZE)
+
+    def _core_counts(self) -> range:
+        fewest, most = (max(1, round(share * self.nodes)) for share in self.core_share)
+        return range(fewest, most + 1)
+
+    def _layout(self, rng: RandomState) -> draws.Layout:
+        counts = self._core_counts()
+        cores = int(rng.choice(counts)) if len(counts) > 1 else counts[0]
+        require_memory(100.0 * self.nodes * cores, "drawing this network", "use the preset geometric")
+        return draws.tiered_layout(rng, self.nodes, cores, self.client_rates)
+
+    def largest(self, *, conflicts: bool) -> Sizes:
+        return Sizes(*map(max, zip(*map(self._largest_with, self._core_counts()), strict=True)))
+
+    def _largest_with(self, cores: int) -> Sizes:
+        group = draws.GROUP_SIZE
+        backbone = cores * (1 + group)
+        clients, degree = self.nodes - backbone, cores - 1 + group
+        return Sizes(
+            nodes=self.nodes,
+            links=math.comb(cores, 2) + cores * math.comb(group + 1, 2) + 2 * clients,
+            types=len(self.types),
+            clients=clients,
+            servers=backbone - draws.relay_count(cores),
+            # The worst case: every client links to the same two servers.
+            conflicts=2 * math.comb(clients + degree, 2) + backbone * math.comb(degree, 2) + clients,
+        )
 
 
-def typed_rates(roles: np.ndarray, base: np.ndarray, types: Types = PAPER_TYPES) -> np.ndarray:
-    return np.column_stack([np.where(roles == SERVER, *factors) * base for factors in types])
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Geometric(_Generator):
+    """Nodes scattered in a square, with links and interference by distance.
 
+    It takes the arguments of `Tiered`, except `core_share`.
+    """
 
-def typed_network(layout: Layout, types: Types) -> Network:
-    base = layout.base_rates
-    if types == SINGLE_TYPE:
-        base = 0.6 * base / 0.6  # the released episodes of `paper-single` have this rounding
-    return Network(
-        ids=tuple(f"n{node}" for node in range(len(base))),
-        roles=layout.roles,
-        service_rates=typed_rates(layout.roles, base, types),
-        processors=np.ones(len(base), np.int64),
-        positions=layout.positions,
-        links=layout.links.astype(np.int32),
-        interference=layout.interference,
-    )
+    load: float = 3.0
 
+    def _layout(self, rng: RandomState) -> draws.Layout:
+        return draws.geometric_layout(rng, self.nodes, self.client_rates)
 
-def random_tasks(
-    rng: RandomState,
-    shares: RandomState,
-    network: Network,
-    horizon: int,
-    bursty_share: float,
-    task_rates: tuple[float, float],
-) -> Tasks:
-    """The paper's traffic at load 1. `shares` draws how many of the clients have each type."""
-    clients = network.clients
-    hosts = [
-        np.sort(rng.permutation(clients)[: round(shares.uniform(0.3, 1) * len(clients))])
-        for _ in range(network.service_rates.shape[1])
-    ]
-    sources = np.concatenate(hosts)
-    rates = rng.uniform(*task_rates, len(sources))
-    bursty = rng.rand(len(sources)) < bursty_share
-    starts = (rng.rand(len(sources)) * 0.8 * horizon).astype(np.int64) * bursty
-    return Tasks(
-        sources=sources,
-        types=np.repeat(np.arange(len(hosts)), [len(group) for group in hosts]),
-        rates=rates,
-        starts=starts,
-        stops=np.where(bursty, starts + _BURST_SLOTS, NEVER),
-    )
+    def _fewest_clients(self) -> int:
+        return self.nodes - sum(draws.geometric_roles(self.nodes))
+
+    def _shares(self, rng: RandomState, *seeds: int) -> RandomState:
+        # With a stream of their own, the shares are the same at every size, so sizes compare like for like.
+        return stream("shares", *seeds)
+
+    def largest(self, *, conflicts: bool) -> Sizes:
+        # No useful bound holds for sure. These lie more than ten standard deviations above the means.
+        nodes = self.nodes
+        links = min(math.comb(nodes, 2), round(3.1 * nodes + 22 * math.sqrt(nodes)))
+        pairs = min(math.comb(links, 2), round(70 * nodes + 1500 * math.sqrt(nodes)))
+        servers, relays = draws.geometric_roles(nodes)
+        return Sizes(nodes, links, len(self.types), nodes - servers - relays, servers, pairs)

@@ -11,9 +11,9 @@ from offload_env.scenario._from_document import from_document
 from offload_env.scenario.importing._build import Options, build_scenario
 from offload_env.scenario.importing._topology import ImportReport, Topology
 
-_NODE_KEYS = ("role", "service_rates", "processors", "position")
+_NODE_KEYS = ("role", "service_rates", "processors", "position", "power")
 _LINK_KEYS = ("rate", "std", "trace")
-_GRAPH_KEYS = ("version", "horizon", "conflicts", "tasks", "outages")
+_GRAPH_KEYS = ("version", "horizon", "energy_price", "types", "conflicts", "tasks", "outages")
 
 
 def to_networkx(document: dict[str, Any]) -> nx.Graph:

@@ -1,198 +1,31 @@
-"""The generators of random scenarios, and the presets that are made from them."""
+"""The named families of scenarios."""
 
-import dataclasses
-import functools
-import math
-from typing import Any, Self
+from offload_env.scenario._draws import SINGLE_TYPE
+from offload_env.scenario._generators import Geometric, Tiered
 
-import numpy as np
-from numpy.random import RandomState
-
-from offload_env._errors import InputError, amount, one_of, shown, whole
-from offload_env._memory import require_memory
-from offload_env.scenario import _generators as draws
-from offload_env.scenario._data import ScenarioData, with_load
-from offload_env.scenario._family import Episodes, Family, Sizes
-from offload_env.scenario._limits import MAX_LINKS, MAX_NODES, MAX_RATE, MAX_TYPES, MIN_RATE, check_count
-from offload_env.scenario._parts import Channels, Network
-from offload_env.scenario._scenario import Scenario
-from offload_env.scenario._seeds import stream
-
-
-def _pair(name: str, given: Any, least: float, most: float) -> tuple[float, float]:
-    if not isinstance(given, (tuple, list, np.ndarray)) or len(given) != 2:
-        raise InputError(f"{name} must be a pair of numbers, not {shown(given)}")
-    first, second = (amount(name, value, zero=True) for value in given)
-    if not (least <= first <= most and least <= second <= most):
-        raise InputError(f"{name} must lie between {least:g} and {most:g}, not {shown(given)}")
-    return first, second
-
-
-def _range(name: str, given: Any, least: float = MIN_RATE, most: float = MAX_RATE) -> tuple[float, float]:
-    low, high = _pair(name, given, least, most)
-    if low > high:
-        raise InputError(f"{name} must give its lower end first, not {shown(given)}")
-    return low, high
-
-
-def _types(given: Any) -> draws.Types:
-    if not isinstance(given, (tuple, list, np.ndarray)):
-        return (draws.PAPER_TYPES * MAX_TYPES)[: whole("types", given, 1, MAX_TYPES)]
-    whole("the number of types", len(given), 1, MAX_TYPES)
-    types = tuple(_pair(f"types[{kind}]", factors, 0, 1000) for kind, factors in enumerate(given))
-    for kind, factors in enumerate(types):
-        if not any(factors):
-            raise InputError(f"types[{kind}]: with both factors 0, no node could compute it")
-    return types
-
-
-@dataclasses.dataclass(frozen=True)
-class _Generator(Family):
-    nodes: int = 100
-    _: dataclasses.KW_ONLY
-    types: Any = draws.PAPER_TYPES
-    load: float = 4.0
-    link_rates: tuple[float, float] = draws.LINK_RATES
-    link_std: float = draws.LINK_STD
-    client_rates: tuple[float, float] = draws.CLIENT_RATES
-    task_rates: tuple[float, float] = (0.5, 1)
-    bursty_share: float = 0.5
-
-    def __post_init__(self) -> None:
-        vars(self).update(
-            {
-                name: _range(name, getattr(self, name))
-                for name in ("link_rates", "client_rates", "task_rates")
-            },
-            nodes=whole("nodes", self.nodes, 2, MAX_NODES),
-            types=_types(self.types),
-            load=amount("load", self.load, zero=True),
-            link_std=_pair("link_std", [self.link_std] * 2, 0, MAX_RATE)[0],
-            bursty_share=_pair("bursty_share", [self.bursty_share] * 2, 0, 1)[0],
-        )
-
-    def __call__(self, network_seed: int, instance: int = 0) -> Scenario:
-        """The scenario that an environment plays for this pair of seeds."""
-        drawn = self.episodes(whole("network_seed", network_seed))(whole("instance", instance), None)
-        return Scenario(drawn.horizon, drawn._network, drawn._channels, with_load(drawn._tasks, self.load))
-
-    @property
-    def label(self) -> str:
-        return next((name for name, preset in PRESETS.items() if preset == self), repr(self))
-
-    def usual_horizon(self) -> int:
-        return draws.USUAL_HORIZON
-
-    def episodes(self, network_seed: int) -> Episodes:
-        network = draws.typed_network(self._layout(stream("network", network_seed)), self.types)
-        return functools.partial(self._episode, network, network_seed)
-
-    def varied(self, parameters: dict[str, Any]) -> Self:
-        for name in parameters:
-            one_of("scenario argument", name, ["horizon", "server_speed", *vars(self)])
-        return dataclasses.replace(self, **parameters)
-
-    def _episode(self, network: Network, seed: int, instance: int, horizon: int | None) -> ScenarioData:
-        rng, links, horizon = (
-            stream("instance", seed, instance),
-            len(network.links),
-            horizon or draws.USUAL_HORIZON,
-        )
-        channels = Channels(rng.uniform(*self.link_rates, links), np.full(links, self.link_std))
-        shares = self._shares(rng, seed, instance)
-        tasks = draws.random_tasks(rng, shares, network, horizon, self.bursty_share, self.task_rates)
-        return ScenarioData(horizon, network, channels, tasks)
-
-    def _layout(self, rng: RandomState) -> draws.Layout:
-        raise NotImplementedError
-
-    def _shares(self, rng: RandomState, *seeds: int) -> RandomState:
-        return rng
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Tiered(_Generator):
-    """The paper's networks: a clique of core servers, a group of four under each, and clients.
-
-    Pass one wherever a preset goes, or call it with a network seed and an instance for a `Scenario`.
-
-    Args:
-        nodes: The size.
-        types: How many job types, alternately like the paper's two. Or, per type, a pair of factors:
-            on a server's base rate, and on a client's.
-        load: The default factor on the arrival rates.
-        link_rates, client_rates, task_rates: The ranges of the links' mean rates, of the clients' base
-            rates, and of the arrival rates at load 1.
-        link_std: How much a link's rate varies from slot to slot.
-        bursty_share: The share of tasks that last only 31 slots.
-        core_share: The range of the share of nodes that are cores. There is always one.
-    """
-
-    core_share: tuple[float, float] = (0.03, 0.06)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        vars(self)["core_share"] = _range("core_share", self.core_share, 0, 0.2)
-        cores = self._core_counts()[-1]
-        whole("nodes", self.nodes, cores * (1 + draws.GROUP_SIZE) + 1)
-        check_count(math.comb(cores, 2), MAX_LINKS, f"links between the cores of {self.nodes:,} nodes")
-
-    def _core_counts(self) -> range:
-        fewest, most = (max(1, round(share * self.nodes)) for share in self.core_share)
-        return range(fewest, most + 1)
-
-    def _layout(self, rng: RandomState) -> draws.Layout:
-        counts = self._core_counts()
-        cores = int(rng.choice(counts)) if len(counts) > 1 else counts[0]
-        require_memory(100.0 * self.nodes * cores, "drawing this network", "use the preset geometric")
-        return draws.tiered_layout(rng, self.nodes, cores, self.client_rates)
-
-    def largest(self, *, conflicts: bool) -> Sizes:
-        return Sizes(*map(max, zip(*map(self._largest_with, self._core_counts()), strict=True)))
-
-    def _largest_with(self, cores: int) -> Sizes:
-        group = draws.GROUP_SIZE
-        backbone = cores * (1 + group)
-        clients, degree = self.nodes - backbone, cores - 1 + group
-        return Sizes(
-            nodes=self.nodes,
-            links=math.comb(cores, 2) + cores * math.comb(group + 1, 2) + 2 * clients,
-            types=len(self.types),
-            clients=clients,
-            servers=backbone - draws.relay_count(cores),
-            # The worst case: every client links to the same two servers.
-            conflicts=2 * math.comb(clients + degree, 2) + backbone * math.comb(degree, 2) + clients,
-        )
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Geometric(_Generator):
-    """Nodes scattered in a square, with links and interference by distance.
-
-    It takes the arguments of `Tiered`, except `core_share`.
-    """
-
-    load: float = 3.0
-
-    def _layout(self, rng: RandomState) -> draws.Layout:
-        return draws.geometric_layout(rng, self.nodes, self.client_rates)
-
-    def _shares(self, rng: RandomState, *seeds: int) -> RandomState:
-        # With a stream of their own, the shares are the same at every size, so sizes compare like for like.
-        return stream("shares", *seeds)
-
-    def largest(self, *, conflicts: bool) -> Sizes:
-        # No useful bound holds for sure. These lie more than ten standard deviations above the means.
-        nodes = self.nodes
-        links = min(math.comb(nodes, 2), round(3.1 * nodes + 22 * math.sqrt(nodes)))
-        pairs = min(math.comb(links, 2), round(70 * nodes + 1500 * math.sqrt(nodes)))
-        servers, relays = draws.geometric_roles(nodes)
-        return Sizes(nodes, links, len(self.types), nodes - servers - relays, servers, pairs)
-
+# The first three follow EdgeCloudSim's sample_app5, with slots of 50 ms and packets of 10 kB.
+_APPS = (
+    {"name": "traffic", "size": 2, "result": 2, "deadline": 10, "priority": 2},
+    {"name": "danger", "size": 4, "result": 2, "deadline": 20, "priority": 3},
+    {"name": "infotainment", "size": 2, "result": 8, "deadline": 30},
+    {"name": "detect", "size": 30, "deadline": 20, "next": "track"},
+    {"name": "track", "size": 3, "result": 1},
+)
+_MILLION_INSTRUCTIONS = (3_000, 10_000, 20_000, 2_000, 6_000)
+_CLIENT_WATTS = (1.258, 1.181, 5.0)  # docs/model.md gives the sources
+_SLOT_SECONDS = 0.05
 
 PRESETS: dict[str, Tiered | Geometric] = {
     "paper": Tiered(),
-    "paper-single": Tiered(types=draws.SINGLE_TYPE, load=1.4, bursty_share=0),
+    "paper-single": Tiered(types=SINGLE_TYPE, load=1.4, bursty_share=0),
     "small": Tiered(20, core_share=(0.05, 0.05)),
     "geometric": Geometric(),
+    "apps": Tiered(
+        types=[(1000 / work, 1000 / work / 8) for work in _MILLION_INSTRUCTIONS],
+        job_types=_APPS,
+        load=1,
+        task_rates=(0.05, 0.1),
+        client_power=tuple(watts * _SLOT_SECONDS for watts in _CLIENT_WATTS),  # type: ignore[arg-type]
+        energy_price=5,
+    ),
 }

@@ -66,8 +66,8 @@ class Scenario(ScenarioData):
         )
 
 
-def as_scenario(data: ScenarioData) -> Scenario:
-    return Scenario(*(getattr(data, field.name) for field in fields(data)))
+def as_scenario(data: ScenarioData, **changes: Any) -> Scenario:
+    return Scenario(**{field.name: getattr(data, field.name) for field in fields(data)} | changes)
 
 
 def load_scenario(path: str | os.PathLike[str], *, encoding: str | None = None) -> Scenario:

@@ -21,7 +21,7 @@ from offload_env.scenario import _limits as limits
 from offload_env.scenario._parts import NEVER
 from offload_env.scenario._text import as_name, as_number
 
-FORMAT_VERSION = 1
+NEWEST_VERSION = 2
 
 
 def _tidy(entry: Any) -> Any:
@@ -54,6 +54,31 @@ def _rate(value: Any) -> float:
     return rate
 
 
+def _above_zero(value: Any) -> float:
+    if not (number := _rate(value)):
+        raise InputError("must be above 0")
+    return number
+
+
+def _type(value: Any) -> int | str:
+    """An index, or else a name."""
+    name = as_name(value)
+    try:
+        index = as_number(value)
+    except InputError:
+        return name
+    if index % 1 or not 0 <= index <= NEVER:
+        raise InputError(f"must be a type's name, or a whole number from 0, not {shown(value)}")
+    return int(index)
+
+
+def _type_name(value: Any) -> str:
+    name = _type(value)
+    if not isinstance(name, str):
+        raise InputError(f"{name} would be taken for a type's index; a name needs a letter")
+    return name
+
+
 _T = TypeVar("_T")
 _List = Annotated[list[_T], FailFast()]
 _Tidy = Annotated[_T, BeforeValidator(_tidy)]
@@ -63,7 +88,26 @@ _Rate = Annotated[float, PlainValidator(_rate)]
 _Index = Annotated[int, Field(ge=0, le=NEVER), BeforeValidator(as_number)]
 _Trace = Annotated[Any, PlainValidator(_counts)]
 _Role = Annotated[Literal["client", "server", "relay"], BeforeValidator(lambda r: as_name(r).lower())]
+_Type = Annotated[Any, PlainValidator(_type)]
 _no_other_keys = with_config(ConfigDict(extra="forbid"))
+
+
+@_no_other_keys
+class TypeEntry(TypedDict):
+    name: NotRequired[Annotated[str, PlainValidator(_type_name)]]
+    size: NotRequired[Annotated[_Index, Field(ge=1, le=limits.MAX_PACKETS)]]
+    priority: NotRequired[Annotated[float, PlainValidator(_above_zero)]]
+    deadline: NotRequired[Annotated[_Index, Field(ge=1, le=limits.MAX_HORIZON)]]
+    miss_penalty: NotRequired[_Rate]
+    next: NotRequired[_Type]
+    result: NotRequired[Annotated[_Index, Field(le=limits.MAX_PACKETS)]]
+
+
+@_no_other_keys
+class PowerEntry(TypedDict):
+    send: NotRequired[_Rate]
+    receive: NotRequired[_Rate]
+    compute: NotRequired[_Rate]
 
 
 @_no_other_keys
@@ -73,6 +117,7 @@ class NodeEntry(TypedDict):
     service_rates: NotRequired[_List[_Rate]]
     processors: NotRequired[Annotated[_Index, Field(ge=1, le=limits.MAX_PROCESSORS)]]
     position: NotRequired[tuple[_Number, _Number]]
+    power: NotRequired[_Tidy[PowerEntry]]
 
 
 @_no_other_keys
@@ -87,7 +132,7 @@ class LinkEntry(TypedDict):
 @_no_other_keys
 class TaskEntry(TypedDict):
     source: _Name
-    type: _Index
+    type: _Type
     rate: NotRequired[_Rate]
     start: NotRequired[_Index]
     stop: NotRequired[_Index]
@@ -106,6 +151,8 @@ class OutageEntry(TypedDict):
 class Document(TypedDict):
     version: _Index
     horizon: Annotated[_Index, Field(ge=1, le=limits.MAX_HORIZON)]
+    energy_price: NotRequired[_Rate]
+    types: NotRequired[_List[_Tidy[TypeEntry]]]
     nodes: _List[_Tidy[NodeEntry]]
     links: NotRequired[_List[_Tidy[LinkEntry]]]
     conflicts: NotRequired[_List[tuple[_Index, _Index]]]
@@ -113,7 +160,14 @@ class Document(TypedDict):
     outages: NotRequired[_List[_Tidy[OutageEntry]]]
 
 
-_ENTRIES = {"nodes": NodeEntry, "links": LinkEntry, "tasks": TaskEntry, "outages": OutageEntry, "": Document}
+_ENTRIES: dict[str, Any] = {
+    "nodes": NodeEntry,
+    "links": LinkEntry,
+    "tasks": TaskEntry,
+    "outages": OutageEntry,
+    "": Document,
+}
+_ENTRIES |= {"types": TypeEntry, "power": PowerEntry}
 _KEYS = {part: list(entry.__annotations__) for part, entry in _ENTRIES.items()}
 _ALL_KEYS = {key for keys in _KEYS.values() for key in keys}
 _ADAPTER = TypeAdapter(Document)
@@ -128,15 +182,30 @@ def validate(document: Any) -> Document:
     if "version" not in document:
         near = [key for key in document if "version" in suggestion(key, ["version"]).split("'")]
         hint = f"is {near[0]!r} a misspelling?" if near else "`edge-offload import` converts other formats"
-        raise InputError(f"the key 'version' is missing (a scenario has version: {FORMAT_VERSION}); {hint}")
-    if str(document["version"]).strip() not in (str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
+        raise InputError(f"the key 'version' is missing (a scenario has version: 1 or 2); {hint}")
+    if str(document["version"]).strip().removesuffix(".0") not in map(str, range(1, NEWEST_VERSION + 1)):
         raise InputError(
             f"the scenario has format version {str(document['version'])[:40]}, and this release reads "
-            f"version {FORMAT_VERSION}; a newer file needs a newer edge-offload"
+            f"up to version {NEWEST_VERSION}; a newer file needs a newer edge-offload"
         )
     for part, limit in (("nodes", limits.MAX_NODES), ("links", limits.MAX_LINKS)):
         if isinstance(document.get(part), list):
             limits.check_count(len(document[part]), limit, part)
+    if "changes" in document:
+        raise InputError("changes: this release cannot simulate links that change; remove the key")
+    checked = _checked(document)
+    if checked["version"] == 1:
+        powered = [f"nodes[{at}].power" for at, node in enumerate(checked["nodes"]) if "power" in node]
+        for key in [*sorted(checked.keys() & {"types", "energy_price"}), *powered]:
+            raise InputError(f"{key}: this key needs version: 2, and the scenario has version: 1")
+    return checked
+
+
+def validate_types(entries: Any) -> list[TypeEntry]:
+    return _checked({"version": 2, "horizon": 1, "nodes": [], "tasks": [], "types": entries})["types"]
+
+
+def _checked(document: Any) -> Document:
     try:
         return _ADAPTER.validate_python(document)
     except ValidationError as error:
@@ -149,7 +218,7 @@ def validate(document: Any) -> Document:
 def _explain(error: Any) -> str:
     *parents, last = error["loc"]
     if error["type"] == "extra_forbidden":
-        hint = suggestion(last, _KEYS[parents[0] if parents else ""])
+        hint = suggestion(last, _KEYS[next((part for part in reversed(parents) if part in _KEYS), "")])
         if last.isdigit():
             hint = "write numbers with a decimal point, not a comma"
         return f"{_place(parents)}: unknown key {shown(last)}; {hint}"

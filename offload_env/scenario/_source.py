@@ -14,7 +14,7 @@ from offload_env.scenario._limits import MAX_HORIZON
 from offload_env.scenario._own_families import Function, Listed, Single, from_graph
 from offload_env.scenario._parts import Network
 from offload_env.scenario._presets import PRESETS
-from offload_env.scenario._scenario import Scenario, load_scenario
+from offload_env.scenario._scenario import Scenario, as_scenario, load_scenario
 
 ScenarioLike = str | os.PathLike[str] | Scenario | Family | Callable[..., Any] | Sequence[Any]
 _SUFFIXES = (".json", ".yaml", ".yml")
@@ -88,12 +88,15 @@ class Source:
         horizon: int | None = None,
         server_speed: float = 1.0,
         nodes: int | None = None,
+        energy_price: float | None = None,
     ) -> None:
         self._origin = origin = resolve(scenario)
         self._family = family = origin if nodes is None else origin.varied({"nodes": whole("nodes", nodes)})
-        self.label, self.count = origin.label, family.count
-        self.spec = (
-            origin.label if origin.label in PRESETS and origin is PRESETS[origin.label] else origin.spec
+        self._preset = next((name for name, preset in PRESETS.items() if preset == origin), None)
+        self.label, self.spec, self.count = (
+            self._preset or origin.label,
+            self._preset or origin.spec,
+            family.count,
         )
         self.load = family.load if load is None else amount("load", load, zero=True)
         self.horizon = (
@@ -102,6 +105,8 @@ class Source:
         self._server_speed = amount("server_speed", server_speed)
         self.arguments: dict[str, Any] = {"scenario": origin, "horizon": self.horizon}
         self.arguments |= {"server_speed": self._server_speed, "nodes": nodes and int(nodes)}
+        self._price = None if energy_price is None else amount("energy_price", energy_price, zero=True)
+        self.arguments["energy_price"] = self._price
         self._given: dict[str, Any] = {"load": load, "horizon": horizon}  # None: the family's own
         # The latest of each, with what it was made from. Reusing them keeps their cached searches.
         self._episodes: tuple[int, Episodes] | None = None
@@ -113,10 +118,10 @@ class Source:
     @property
     def identity(self) -> str:
         """A text that tells this family from others, for the record of a run."""
-        return self._origin.identity
+        return self._preset or self._origin.identity
 
     def scenario(self, network_seed: int = 0, instance: int = 0) -> Scenario:
-        """With load, horizon and server speed applied."""
+        """With all the arguments applied."""
         if isinstance(self._family, Single) and self._scenario:
             return self._scenario[1]
         if self._episodes is None or self._episodes[0] != network_seed:
@@ -125,9 +130,13 @@ class Source:
         if self._network is None or self._network[0] is not drawn._network:
             self._network = drawn._network, with_server_speed(drawn._network, self._server_speed)
         if self._scenario is None or self._scenario[0] is not drawn:
-            tasks = with_load(drawn._tasks, self.load)
-            made = Scenario(drawn.horizon, self._network[1], drawn._channels, tasks, drawn._outages)
-            self._scenario = drawn, made
+            changes = {"_network": self._network[1], "_tasks": with_load(drawn._tasks, self.load)}
+            if self._price is not None and not drawn.features.power:
+                raise InputError(
+                    f"energy_price would change nothing, since no node of {self.label} has a power"
+                )
+            price = drawn.energy_price if self._price is None else self._price
+            self._scenario = drawn, as_scenario(drawn, energy_price=price, **changes)
         return self._scenario[1]
 
     def varied(self, **changes: Any) -> "Source":

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from offload_env.scenario._data import ScenarioData
+from offload_env.scenario._job_types import POWERS, type_entries
 from offload_env.scenario._parts import NEVER, ROLES
-from offload_env.scenario._schema import FORMAT_VERSION
 
 _DEFAULTS = {"processors": 1, "std": 0, "stop": NEVER}
 
@@ -14,15 +14,21 @@ _DEFAULTS = {"processors": 1, "std": 0, "stop": NEVER}
 def to_document(scenario: ScenarioData) -> dict[str, Any]:
     network, channels, tasks = scenario._network, scenario._channels, scenario._tasks
     ids = np.array(network.ids, object)
+    extensions: dict[str, Any] = {"energy_price": scenario.energy_price} if scenario.energy_price else {}
+    if scenario.features.costs:
+        extensions["types"] = type_entries(scenario.types)
+    powers = [{key: x for key, x in zip(POWERS, row, strict=True) if x} for row in scenario.power.tolist()]
     document = {
-        "version": FORMAT_VERSION,
+        "version": 2 if extensions else 1,  # the oldest that can hold it
         "horizon": scenario.horizon,
+        **extensions,
         "nodes": _entries(
             id=network.ids,
             role=[ROLES[role] for role in network.roles],
             service_rates=network.service_rates,
             processors=network.processors,
             position=[None if x != x else [x, y] for x, y in network.positions.tolist()],
+            power=[power or None for power in powers],
         ),
         "links": _entries(
             source=ids[network.links[:, 0]],

@@ -112,7 +112,7 @@ SETUPS = {
 
 
 def stack(algorithm, wrap, wrap_vec, network, kind=DummyVecEnv):
-    control = "offload" if algorithm is MaskablePPO else "bias"
+    control = {MaskablePPO: "offload", RecurrentPPO: "schedule"}.get(algorithm, "bias")
     return wrap_vec(kind([lambda: wrap(make(control=control, pad=True, network_seed=network, **EPISODE))]))
 
 

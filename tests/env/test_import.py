@@ -78,8 +78,8 @@ def test_a_link_list_as_people_save_it_gives_the_same_scenario(read, content):
         ).encode("latin-1"),
         lambda graph: "\n".join(nx.generate_gml(graph)),
         lambda graph: "\n".join(nx.generate_gml(graph)).replace("&#233;", "é").encode("latin-1"),
-        lambda graph: json.dumps(nx.node_link_data(graph, edges="links")),
-        lambda graph: json.dumps(nx.node_link_data(graph, edges="edges")),
+        lambda graph: json.dumps(nx.node_link_data(graph)).replace('"edges"', '"links"'),
+        lambda graph: json.dumps(nx.node_link_data(graph)).replace('"links"', '"edges"'),
     ],
 )
 def test_every_graph_format_gives_the_files_roles_and_rates(read, write):

@@ -14,7 +14,9 @@ from support import CONTROLS, DATA, at_random, jobs_of, line, make, play, random
 from offload_env.model import LocalGreedy
 
 CASES = {"line": "schedule", "joint": "schedule", "joint-ties": "schedule", "joint-interference": "schedule"}
-CASES |= {"separated": "offload"} | {f"{control}-actions": control for control in CONTROLS}
+CASES |= {"separated": "offload"} | {
+    f"{control}-actions": control for control in CONTROLS if control != "full"
+}
 every_control = pytest.mark.parametrize("control", CONTROLS)
 
 
@@ -48,7 +50,7 @@ def test_engine_equals_the_literal_model(control, seed, idle):
         env.step(action)
         model.step(action)
         assert env.active_links()[:, 0].tolist() == model.active
-    assert env.jobs().to_dict("records") == model.jobs
+    assert env.jobs().to_dict("records") == model.records()
 
 
 @every_control

@@ -10,6 +10,7 @@ from support import DATA, line, random_document
 
 from offload_baselines import evaluate, get_policy
 from offload_env import InputError, Scenario
+from offload_env.generators import PRESETS
 from offload_training import TrainSettings, train
 
 torch = pytest.importorskip("torch")
@@ -148,3 +149,15 @@ def test_a_released_run_on_a_file_resumes_only_on_that_file(tmp_path, monkeypatc
     resumed = train(TrainSettings(**card["settings"]), "run")
     assert resumed["steps"] == card["settings"]["steps"] > card["steps"]
     assert resumed["curve"][: len(card["curve"])] == card["curve"]
+
+
+@pytest.mark.parametrize(("control", "algo"), [("schedule", "gcn"), ("bias", "ppo"), ("offload", "ppo")])
+def test_the_trainers_run_on_jobs_with_costs(control, algo, tmp_path):
+    def short(seed):
+        return PRESETS["apps"].varied({"nodes": 15})(seed).between(0, 40)
+
+    card = train(TrainSettings(control, algo, short, steps=320, envs=4, learning_rate=0.05), tmp_path)
+    table = evaluate(
+        ["spbp_spbp" if control == "offload" else "joint_spbp", tmp_path], short, networks=2, instances=1
+    )
+    assert np.isfinite([*table["cost"], *(ratio for _, ratio in card["curve"])]).all()

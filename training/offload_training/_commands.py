@@ -19,7 +19,7 @@ app = typer.Typer(
 
 _Scenario = Annotated[
     str,
-    Option(help="paper, paper-single, small, geometric, a scenario file, a folder of them, or FILE.py:NAME."),
+    Option(help="paper, paper-single, small, geometric, apps, a scenario file or folder, or FILE.py:NAME."),
 ]
 _Loads = Annotated[list[float] | None, Option(help="Factor on the arrival rates; repeat it for several.")]
 _Horizon = Annotated[int | None, Option(help="Slots in an episode. [default: the scenario's]")]
@@ -33,8 +33,8 @@ _Instances = Annotated[int, Option(help="Episodes per network, from seed 0.")]
 _Workers = Annotated[int | None, Option(help="Processes. [default: all cores]")]
 _Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster (extra: cluster).")]
 _POLICY_HELP = (
-    "joint_spbp, spbp_spbp, bp_spbp, joint_lp, maxweight, nearest, random, gcn_lgs, ppo_schedule, ppo_bias, "
-    "ppo_offload, a training folder, or FILE.py:NAME of a Policy."
+    "joint_spbp, spbp_spbp, bp_spbp, joint_lp, spbp_tuned, maxweight, nearest, random, gcn_lgs, "
+    "ppo_schedule, ppo_bias, ppo_offload, a training folder, or FILE.py:NAME of a Policy."
 )
 
 
@@ -78,11 +78,16 @@ def _compare_command(
         str | None, Option(help="What ratios refer to. [default: joint_spbp, or the first]")
     ] = None,
     metric: Annotated[
-        str, Option(help="What is compared: a column, or FILE.py:NAME of a function of an Episode.")
-    ] = "makespan",
+        str | None,
+        Option(help="A column, or FILE.py:NAME of a function of an Episode. [default: cost, or makespan]"),
+    ] = None,
     horizon: Annotated[list[int] | None, Option(help="Slots in an episode; repeat it for several.")] = None,
     server_speed: _ServerSpeeds = None,
     nodes: Annotated[list[int] | None, Option(help="Size of the networks; repeat it for several.")] = None,
+    energy_price: Annotated[
+        list[float] | None,
+        Option(help="Slots of delay that a joule is worth; repeat it to draw delay against energy."),
+    ] = None,
     model: _Model = None,
     out: Annotated[
         Path | None, Option(help="Output folder; the same command resumes there. [default: in results/]")

@@ -9,11 +9,15 @@ from offload_env.internal import load_object, one_of, split_spec, whole, write_c
 
 _USUAL_POLICIES = ["joint_spbp", "spbp_spbp", "nearest", "random"]
 _USUAL_METRICS = ["makespan", "makespan_p95", "hops", "delivery_ratio"]
+_COSTS = ["cost", "energy", "missed"]
 
 
 def sweep_from_flags(flags: dict[str, Any]) -> Sweep:
     """A scenario's argument that is given several times is swept."""
-    lists = {name: list(dict.fromkeys(flags[name] or ())) for name in ("horizon", "server_speed", "nodes")}
+    lists = {
+        name: list(dict.fromkeys(flags[name] or ()))
+        for name in ("horizon", "server_speed", "nodes", "energy_price")
+    }
     source = Source(
         flags["scenario"], **{name: values[0] for name, values in lists.items() if len(values) == 1}
     )
@@ -23,7 +27,7 @@ def sweep_from_flags(flags: dict[str, Any]) -> Sweep:
         else whole("networks", flags["networks"], 1, 1_000_000)
     )
     first = whole("first_network", flags["first_network"])
-    own = split_spec(flags["metric"])
+    own = split_spec(flags["metric"] or "")
     return Sweep(
         flags["policy"] or _USUAL_POLICIES,
         source,
@@ -37,11 +41,18 @@ def sweep_from_flags(flags: dict[str, Any]) -> Sweep:
 
 
 def compare(
-    sweep: Sweep, reference: str | None, metric: str, out: Path | None, workers: int | None, ray: str | None
+    sweep: Sweep,
+    reference: str | None,
+    metric: str | None,
+    out: Path | None,
+    workers: int | None,
+    ray: str | None,
 ) -> None:
     if reference is not None:
         one_of("reference policy", reference, sweep.settings["policies"])
-    metric = one_of("metric", metric.rpartition(":")[2], [*_USUAL_METRICS, *sweep.settings["metrics"]])
+    metric = metric and one_of(
+        "metric", metric.rpartition(":")[2], [*_USUAL_METRICS, *_COSTS, *sweep.settings["metrics"]]
+    )
     out = out or sweep.free_folder("results/compare")
     try:
         table = sweep.run(workers=workers, ray=ray, out=out, progress=True)

@@ -14,9 +14,10 @@ from offload_env.internal import shown
 Metrics = Mapping[str, Callable[[Episode], Any]]
 
 METRICS = ("makespan", "hops", "delivery_ratio")
+COSTS = ("cost", "energy", "missed")  # only where a scenario has types or power
 KEYS = ("policy", "load", "network", "instance")
 MEASURES = ("status", "jobs", *METRICS, "makespan_p95", "floor", "overloaded")
-PER_TYPE = re.compile(rf"({'|'.join(METRICS)})_type\d+")
+PER_TYPE = re.compile(rf"({'|'.join(METRICS + COSTS)})_type(\d+|_.+)", re.DOTALL)
 SUMMARY_COLUMNS = (
     *(
         "episodes",
@@ -60,11 +61,22 @@ def measure(episode: Episode, *, per_task: bool) -> dict[str, Any]:
         "status": "ok",
         **episode.metrics,
         "makespan_p95": float(p95) if jobs else math.nan,
-        "floor": int(totals["floor"].sum()) / jobs if jobs else math.nan,
         "overloaded": is_growing(episode.backlog),
     }
-    for metric, values in _means(totals, types, episode.scenario.service_rates.shape[1]).items():
-        row |= {f"{metric}_type{kind}": value for kind, value in enumerate(values)}
+    scenario, labels = episode.scenario, episode.scenario.types
+    by_type = _means(totals, types, len(labels.names))
+    if scenario.features.costs:
+        sums = episode.type_totals
+        by_type |= {
+            name: (sums[name] / np.where(sums["jobs"], sums["jobs"], np.nan)).tolist() for name in COSTS
+        }
+    else:
+        row["floor"] = int(totals["floor"].sum()) / jobs if jobs else math.nan
+    suffixes = {
+        kind: f"_{labels.names[kind]}" if labels.names[kind] else kind for kind in labels.firsts.tolist()
+    }
+    for metric, values in by_type.items():
+        row |= {f"{metric}_type{suffix}": values[kind] for kind, suffix in suffixes.items()}
     if per_task:
         row["tasks"] = {"type": types.tolist(), **_means(totals, np.arange(len(types)), len(types))}
     return row
@@ -90,3 +102,8 @@ def is_growing(in_system: np.ndarray) -> bool:
     fifths = [part.mean() for part in np.array_split(in_system, 5)]
     gain = fifths[4] - fifths[2]
     return bool(fifths[2] < fifths[3] < fifths[4] and gain > max(0.2 * fifths[2], 5 * math.sqrt(fifths[2])))
+
+
+def has_costs(table: Any) -> bool:
+    """Whether a table or summary is of the extended model. A user's own `cost` has no columns by type."""
+    return "cost" in table and any(str(name).startswith("cost_type") for name in table)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from offload_baselines.evaluation._measures import has_costs
 from offload_baselines.evaluation._summary import summarize, swept_columns
 from offload_baselines.evaluation._tables import latex
 from offload_env.internal import save_figure, write_csv, write_text
@@ -14,20 +15,25 @@ def write_report(
     table: pd.DataFrame,
     folder: str | os.PathLike[str],
     reference: str | None = None,
-    metric: str = "makespan",
+    metric: str | None = None,
 ) -> pd.DataFrame:
     """Writes episodes.csv, summary.csv, summary.tex and against_load.png and .pdf. Returns the summary.
 
-    Each swept argument gets such plots too.
+    Each swept argument gets such plots too. Costs add by_type, and a swept price delay_against_energy.
     """
-    from offload_baselines.plots import plot_summary  # workers need no matplotlib
+    from offload_baselines.plots import plot_energy, plot_summary, plot_types  # workers need no matplotlib
 
     summary, folder = summarize(table, reference, metric), Path(folder)
     write_csv(table, folder / "episodes.csv")
     write_csv(summary, folder / "summary.csv")
     write_text(folder / "summary.tex", latex(summary))
-    for axis in ["load", *filter(str.isidentifier, swept_columns(summary))]:
-        figure = plot_summary(summary, axis)
+    axes = ["load", *filter(str.isidentifier, swept_columns(summary))]
+    figures = {f"against_{axis}": plot_summary(summary, axis) for axis in axes}
+    if has_costs(summary):
+        figures["by_type"] = plot_types(summary)
+    if "energy_price" in axes:
+        figures["delay_against_energy"] = plot_energy(summary)
+    for name, figure in figures.items():
         for suffix in ("png", "pdf"):
-            save_figure(figure, folder / f"against_{axis}.{suffix}")
+            save_figure(figure, folder / f"{name}.{suffix}")
     return summary

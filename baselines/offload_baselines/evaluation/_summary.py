@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from offload_baselines.evaluation._measures import KEYS, MEASURES, PER_TYPE
+from offload_baselines.evaluation._measures import KEYS, MEASURES, PER_TYPE, has_costs
 from offload_env import InputError
 from offload_env.internal import one_of
 
@@ -23,11 +23,12 @@ def swept_columns(table: pd.DataFrame) -> list[str]:
     return [name for name in between if name not in (*KEYS, *MEASURES) and not PER_TYPE.fullmatch(name)]
 
 
-def summarize(table: pd.DataFrame, reference: str | None = None, metric: str = "makespan") -> pd.DataFrame:
+def summarize(table: pd.DataFrame, reference: str | None = None, metric: str | None = None) -> pd.DataFrame:
     """A row per load, swept value and policy of an `evaluate` table. docs/comparing.md defines the columns.
 
     The reference is `joint_spbp` if the table has it, and otherwise the first policy. `metric` is the
-    column that is compared with the reference's, episode by episode.
+    column that is compared with the reference's, episode by episode: by default `cost` where there is one,
+    and otherwise `makespan`.
     """
     if table.empty:
         raise InputError("the table has no episodes to summarize")
@@ -39,7 +40,7 @@ def summarize(table: pd.DataFrame, reference: str | None = None, metric: str = "
     numeric = [
         name for name in table.select_dtypes(["number", "bool"]) if name not in (*KEYS, *axes, "topology")
     ]
-    one_of("metric", metric, numeric)
+    metric = one_of("metric", metric or ("cost" if has_costs(table) else "makespan"), numeric)
     averaged = [name for name in numeric if name == metric or name not in ("jobs", "overloaded")]
     rows = []
     for point, at_point in table.groupby(axes):

@@ -92,7 +92,9 @@ class Sweep:
                 scenario = file.parent / _store.SCENARIO
             for name in [*objects, *settings["metrics"], *[settings["scenario"]] * (scenario is None)]:
                 raise InputError(f"{path}: {name!r} was a Python object; repeat the evaluate() call instead")
-            source = Source(scenario, None, settings["horizon"], settings["server_speed"], settings["nodes"])
+            source = Source(
+                scenario, None, *map(settings.get, ("horizon", "server_speed", "nodes", "energy_price"))
+            )
             grid = (settings[axis] for axis in ("loads", "networks", "instances"))
             sweep = cls(specs, source, *grid, sweep=settings["sweep"], model=model)
         except (KeyError, TypeError) as error:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from offload_baselines.evaluation._measures import MEASURES, PER_TYPE
+from offload_baselines.evaluation._measures import COSTS, MEASURES, PER_TYPE
 from offload_baselines.evaluation._units import Row
 
 
@@ -19,9 +19,14 @@ def as_table(rows: Iterable[Row], settings: dict[str, Any]) -> pd.DataFrame:
     keys = key_columns(settings)
     ranks = {name: {value: rank for rank, value in enumerate(values)} for name, values in keys.items()}
     ordered = sorted(rows, key=lambda row: [rank[row[name]] for name, rank in ranks.items()])
-    per_type = filter(PER_TYPE.fullmatch, dict.fromkeys(name for row in ordered for name in row))
+    per_type = list(filter(PER_TYPE.fullmatch, dict.fromkeys(name for row in ordered for name in row)))
     extras = [*settings["metrics"], *["tasks"] * bool(settings.get("per_task"))]
-    table = pd.DataFrame(ordered, columns=[*keys, *MEASURES, *per_type, *extras])
+    extended = any(name.startswith("cost_") for name in per_type)
+    measures = [name for name in MEASURES if name != "floor"] + list(COSTS) if extended else MEASURES
+    table = pd.DataFrame(ordered, columns=[*keys, *measures, *per_type, *extras])
+    if extended:  # a family or a sweep may have plain scenarios too
+        nothing = 0 * table["makespan"]
+        table = table.fillna({"cost": table["makespan"], "energy": nothing, "missed": nothing})
     table["overloaded"] = table["overloaded"].eq(True)
 
     # Where seeds share a network, as all do on a file, an interval must not count it twice.

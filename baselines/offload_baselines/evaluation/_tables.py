@@ -1,5 +1,6 @@
 """A summary as a table for the terminal or for LaTeX. Names stay text."""
 
+import itertools
 from typing import Any
 
 import pandas as pd
@@ -8,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from offload_baselines.evaluation._measures import MEASURES, PER_TYPE, SUMMARY_COLUMNS
+from offload_baselines.evaluation._measures import PER_TYPE, SUMMARY_COLUMNS, has_costs
 from offload_baselines.evaluation._summary import NOTHING, ONE_NETWORK, swept_columns
 from offload_env.internal import printable
 
@@ -45,33 +46,63 @@ def _interval_cell(row: Any, name: str) -> str:
     return f"{row[name]:{form}} [{row[f'{name}_low']:{form}}, {row[f'{name}_high']:{form}}]"
 
 
+def type_columns(summary: pd.DataFrame, metric: str) -> dict[str, str]:
+    """A metric's columns by type, each with the type's name."""
+    endings = {
+        name: name.removeprefix(f"{metric}_type") for name in summary if name.startswith(f"{metric}_type")
+    }
+    return {
+        name: printable(end[1:] if end[0] == "_" else f"type {end}")
+        for name, end in endings.items()
+        if PER_TYPE.fullmatch(name)
+    }
+
+
+def _figures(summary: pd.DataFrame) -> dict[str, tuple[str, str]]:
+    """The columns of plain numbers, each with its title and format."""
+    shown = {"makespan": ("makespan", ".3f"), "makespan_p95": ("p95", ".1f")}
+    if has_costs(summary):
+        shown = {"cost": ("cost", ".3f"), **shown, "missed": ("missed", ".1%"), "energy": ("joules", ".3f")}
+    elif 1 < len(per_type := type_columns(summary, "makespan")) <= 4:
+        shown |= {name: (title, ".2f") for name, title in per_type.items()}
+    shown |= {"floor": ("floor", ".2f"), "hops": ("hops", ".2f"), "delivery_ratio": ("delivery ratio", ".4f")}
+    usual = {"policy", "load", *swept_columns(summary), *shown, *SUMMARY_COLUMNS, "jobs"}
+    shown |= {
+        name: (printable(name), ".4g")
+        for name in summary
+        if name not in usual and not PER_TYPE.fullmatch(name)
+    }
+    return {name: style for name, style in shown.items() if name in summary}
+
+
 def _cells(summary: pd.DataFrame) -> list[list[str]]:
     """The header, then the rows."""
-    per_type = [name for name in summary if name.startswith("makespan_type")]
-    per_type = per_type if 1 < len(per_type) <= 4 else []
-    axes, paired = ["load", *swept_columns(summary)], comparison(summary)
-    usual = {"policy", *axes, *MEASURES, *SUMMARY_COLUMNS}
-    own = [name for name in summary if name not in usual and not PER_TYPE.fullmatch(name)]
+    axes, paired, figures = ["load", *swept_columns(summary)], comparison(summary), _figures(summary)
     rows = [
-        ["policy", *axes, "makespan", "p95", *(f"type {name[13:]}" for name in per_type), "floor", "hops"]
+        ["policy", *axes, *(title for title, _ in figures.values()), f"{paired} [95% CI]", "won", "episodes"]
     ]
-    rows[0] += ["delivery ratio", *map(printable, own), f"{paired} [95% CI]", "won", "episodes"]
     for row in summary.to_dict("records"):
         flags = "".join(f", {row[name]} {name}" for name in ("infeasible", "overloaded") if row[name])
         rows.append(
             [
                 printable(row["policy"]),
                 *(label(row[name]) for name in axes),
-                _number(row["makespan"], ".3f"),
-                _number(row["makespan_p95"], ".1f"),
-                *(_number(row[name], ".2f") for name in [*per_type, "floor", "hops"]),
-                _number(row["delivery_ratio"], ".4f"),
-                *(_number(row[name], ".4g") for name in own),
+                *(_number(row[name], form) for name, (_, form) in figures.items()),
                 _interval_cell(row, paired),
                 "-" if row["policy"] == row["reference"] else _number(row["won"], ".0%"),
                 f"{row['episodes']}{flags}",
             ]
         )
+    return rows
+
+
+def _cells_by_type(summary: pd.DataFrame) -> list[list[str]]:
+    axes, names = ["load", *swept_columns(summary)], type_columns(summary, "cost")
+    rows = [["policy", *axes, "type", "cost", "makespan", "missed", "joules"]]
+    forms = {"cost": ".3f", "makespan": ".3f", "missed": ".1%", "energy": ".3f"}
+    for row, (column, name) in itertools.product(summary.to_dict("records"), names.items()):
+        numbers = (_number(row[metric + column.removeprefix("cost")], form) for metric, form in forms.items())
+        rows.append([printable(row["policy"]), *(label(row[axis]) for axis in axes), name, *numbers])
     return rows
 
 
@@ -90,7 +121,9 @@ def _caption(summary: pd.DataFrame) -> str:
         text = f"Ratio: {metric} over that of {reference} on the same episodes (geometric mean; "
     else:
         text = f"Difference: {metric} minus that of {reference} on the same episodes (mean; "
-    text += f"{_coverage(summary)}). Floor: if no job ever waited."
+    text += f"{_coverage(summary)})." + " Floor: if no job ever waited." * ("floor" in summary)
+    if has_costs(summary):
+        text += " Cost: delay by priority, misses and priced energy, per job."
     if summary["overloaded"].any():
         text += " Overloaded: the backlog still grew at the horizon, so makespan depends on the horizon."
     if summary["infeasible"].any():
@@ -98,15 +131,21 @@ def _caption(summary: pd.DataFrame) -> str:
     return text
 
 
-def print_summary(summary: pd.DataFrame) -> None:
-    """Shows what `summarize` gave, as `edge-offload compare` does."""
-    header, *rows = _cells(summary)
+def _print_table(header: list[str], *rows: list[str]) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for title in header:
-        table.add_column(Text(title), justify="left" if title in ("policy", "episodes") else "right")
+        table.add_column(Text(title), justify="left" if title in ("policy", "type", "episodes") else "right")
     for row in rows:
         table.add_row(*map(Text, row))
     Console(width=10_000).print(table)  # a narrow terminal may wrap lines, but must not cut numbers
+
+
+def print_summary(summary: pd.DataFrame) -> None:
+    """Shows what `summarize` gave, as `edge-offload compare` does."""
+    if has_costs(summary) and len(type_columns(summary, "cost")) > 1:
+        _print_table(*_cells_by_type(summary))
+        Console().print()
+    _print_table(*_cells(summary))
     Console().print(Text("\n" + _caption(summary), style="dim"))
 
 

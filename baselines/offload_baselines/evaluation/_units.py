@@ -77,6 +77,8 @@ class Job:
         row = measure(episode, per_task=self.per_task)
         for name, metric in self.metrics.items():
             try:
+                if name in row:
+                    raise InputError("this scenario has a column of that name already")
                 row[name] = as_number(metric(episode))
             except Exception as error:
                 cause = error if isinstance(error, InputError) else describe_failure(error)

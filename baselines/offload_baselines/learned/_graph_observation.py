@@ -12,7 +12,15 @@ from offload_baselines.learned.features import both_ways
 from offload_env import scale_observation
 
 _NODE_FIELDS = ("queue", "busy", "service_rate", "arrival_rate", "bias", "transit")
-_LINK_FIELDS = ("link_rate", "mean_link_rate", "offer_pressure", "offer_jobs")
+_EXTRA_NODE_FIELDS = ("head_age", "transit_packets", "time_left", "results", "result_packets", "power")
+_LINK_FIELDS = (
+    "link_rate",
+    "mean_link_rate",
+    "offer_pressure",
+    "offer_jobs",
+    "offer_packets",
+    "offer_progress",
+)
 
 
 class _NetworkData(Data):
@@ -28,7 +36,9 @@ def _as_graph(obs: dict[str, np.ndarray], scale: bool) -> Data:
     links = obs["mean_link_rate"] > 0
     edge_features = np.column_stack([values[name] for name in _LINK_FIELDS if name in obs])[links]
     graph = _NetworkData(
-        x=torch.from_numpy(np.column_stack([values[name] for name in _NODE_FIELDS if name in obs])),
+        x=torch.from_numpy(
+            np.column_stack([values[name] for name in (*_NODE_FIELDS, *_EXTRA_NODE_FIELDS) if name in obs])
+        ),
         edge_index=torch.from_numpy(both_ways(obs["links"][links])),
         edge_attr=torch.from_numpy(np.concatenate([edge_features, edge_features])),
     )
@@ -78,6 +88,7 @@ class GraphObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
     - `edge_attr`: link_rate and mean_link_rate (and offer_pressure and offer_jobs, except under `offload`).
     - `conflict_index`: pairs of links in both orders, with `observe_conflicts=True`.
 
+    Optional fields, and those of the extended model that are per node or per offer, follow at the end.
     With `scale`, features are scaled as by `ScaleObservation`.
     """
 

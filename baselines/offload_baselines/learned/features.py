@@ -67,12 +67,18 @@ def both_ways(pairs: np.ndarray) -> np.ndarray:
 
 def _mean_link_weight(obs: Batch) -> np.ndarray:
     """(B,): h, up to rounding."""
-    return np.maximum(mean_link_weight(obs["mean_link_rate"], obs["service_rate"]), 1e-3)
+    virtual = obs["service_rate"] * obs["size"][:, None] if "size" in obs else obs["service_rate"]
+    return np.maximum(mean_link_weight(obs["mean_link_rate"], virtual), 1e-3)
+
+
+def _offers_results(obs: Batch) -> np.ndarray:
+    """Such links have no site, and so keep the all-zero action."""
+    return obs["offer_choice"] > 2 * obs["queue"].shape[2]
 
 
 def link_sites(obs: Batch) -> Sites:
     """The conflict graph of the links of positive utility. A link's features come from its two ends."""
-    links = np.flatnonzero(obs["offer_jobs"] > 0)
+    links = np.flatnonzero((obs["offer_jobs"] > 0) & ~_offers_results(obs))
     choice = obs["offer_choice"].ravel()[links] - 1
     ends = _flat_ends(obs, links)
     sender, receiver = np.where(choice & 1, ends.T[::-1], ends.T)
@@ -132,7 +138,7 @@ def queue_sites(obs: Batch) -> Sites:
     types, unit = queue.shape[2], _mean_link_weight(obs)[:, None, None]
     links, ends = _real_links(obs)
     choice = obs["offer_choice"].ravel()[links] - 1
-    offering = np.flatnonzero(choice >= 0)
+    offering = np.flatnonzero((choice >= 0) & ~_offers_results(obs).ravel()[links])
     senders = ends[offering, choice[offering] & 1] * types + (choice[offering] >> 1)
 
     def largest_offer(name: str) -> np.ndarray:

@@ -10,11 +10,10 @@ import numpy as np
 from offload_env._errors import InputError, amount, one_of, whole
 from offload_env.scenario import _interference
 from offload_env.scenario._data import ScenarioData
+from offload_env.scenario._draws import LINK_RATES, LINK_STD, USUAL_HORIZON
 from offload_env.scenario._from_document import from_document
-from offload_env.scenario._generators import LINK_RATES, LINK_STD, USUAL_HORIZON
 from offload_env.scenario._limits import MAX_HORIZON
 from offload_env.scenario._parts import ROLES
-from offload_env.scenario._schema import FORMAT_VERSION
 from offload_env.scenario._seeds import stream
 from offload_env.scenario.importing import _clean, _geometry, _rates, _roles, _traces
 from offload_env.scenario.importing._topology import ImportReport, Topology, warn
@@ -87,7 +86,7 @@ def build_scenario(topology: Topology, options: Options, report: ImportReport) -
         | ({"position": position} if position[0] == position[0] else {})
         for node, role, rates, position in zip(graph.nodes, roles, service, positions.tolist(), strict=True)
     ]
-    document = {"version": FORMAT_VERSION, "horizon": horizon, "nodes": nodes}
+    document = {"version": 1, "horizon": horizon, "nodes": nodes}
     document["links"] = _links(
         graph, pairs, {k: v[:horizon] for k, v in link_traces.items()}, options.seed, report
     )

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from offload_env._errors import InputError, shown
 from offload_env._graphs import adjacency
-from offload_env.scenario._generators import spanning_tree
+from offload_env.scenario._draws import spanning_tree
 from offload_env.scenario._interference import pairs_within
 from offload_env.scenario._limits import MAX_LINKS
 from offload_env.scenario._text import as_number

@@ -7,7 +7,7 @@ import numpy as np
 
 from offload_env._errors import InputError, suggestion
 from offload_env._graphs import adjacency
-from offload_env.scenario._generators import base_rates, geometric_roles, typed_rates
+from offload_env.scenario._draws import base_rates, geometric_roles, typed_rates
 from offload_env.scenario._parts import CLIENT, RELAY, ROLES, SERVER
 from offload_env.scenario._text import as_name, as_number
 from offload_env.scenario.importing._clean import Graph

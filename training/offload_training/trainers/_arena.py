@@ -33,6 +33,7 @@ class Arena:
         first = self._grounds[0]
         self.round_steps = first.count * self.horizon
         self.sample, self.jobs_per_reward = first.sample, first.jobs_per_reward
+        self.has_costs = any(each.has_costs for each in self._grounds)
         # What a resumed run must find unchanged.
         self.problem = {"scenario": [each.digest for each in self._grounds]}
         if model.reward:
@@ -46,9 +47,14 @@ class Arena:
         return self._grounds[round_number % len(self._grounds)].start(rng)
 
     def validate(self, act: Callable[[Batch], np.ndarray]) -> float:
-        """The makespan, or minus an own reward, over that of the all-zero action on fixed episodes."""
+        """The cost, or minus an own reward, over that of the all-zero action on fixed episodes."""
         ratios = [ground.ratio(act) for ground in self._grounds]
         return float(np.mean(ratios) if "reward" in self.problem else np.exp(np.log(ratios).mean()))
+
+
+def episode_costs(info: dict[str, Any]) -> np.ndarray:
+    """From the last step. A plain job's cost is its makespan."""
+    return info["metrics"].get("cost", info["metrics"]["makespan"])
 
 
 def own_rewards(model: Model, obs: Batch, info: dict[str, Any]) -> np.ndarray:
@@ -79,6 +85,7 @@ class _Ground:
         scenarios += [source.scenario(seed) for seed in range(source.count or 0)]
         self.digest = hashlib.sha256("".join(each.digest() for each in scenarios).encode()).hexdigest()[:16]
         _warn_of_overlap(source, scenarios[0].is_replay)
+        self.has_costs = scenarios[0].features.costs
         own_horizon = min(each.horizon for each in scenarios)
         interference = any(len(each.interference) for each in scenarios)
         shared: dict[str, Any] = source.arguments | {
@@ -126,7 +133,7 @@ class _Ground:
                 rewards = own_rewards(self._model, obs, info)
                 costs -= rewards.sum(axis=1)
                 jobs, size = jobs + info["jobs_in_system"].sum(), size + np.abs(rewards).sum()
-        return costs if self._model.reward else info["metrics"]["makespan"], jobs / size if size else 1.0
+        return costs if self._model.reward else episode_costs(info), jobs / size if size else 1.0
 
     def ratio(self, act: Callable[[Batch], np.ndarray]) -> float:
         costs = self._costs(act)[0]

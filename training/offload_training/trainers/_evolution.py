@@ -10,7 +10,7 @@ from torch.nn.utils import parameters_to_vector
 
 from offload_baselines.learned import Actor
 from offload_training._settings import TrainSettings
-from offload_training.trainers._arena import Arena
+from offload_training.trainers._arena import Arena, episode_costs
 from offload_training.trainers._population import population_outputs
 
 _NOISE = 0.08
@@ -39,7 +39,7 @@ class Evolution:
             sites = design.sites(obs)
             outputs = population_outputs(population, sites.places // obs["links"].shape[1], sites)
             obs, _, _, _, info = envs.step(self.agent.actions(obs, sites, design.gain * outputs))
-        costs = np.nan_to_num(np.log(info["metrics"]["makespan"]))
+        costs = np.nan_to_num(np.log(episode_costs(info)))
         differences = np.clip(costs[::2] - costs[1::2], -_CLIP, _CLIP)
 
         gradient = torch.as_tensor(differences @ noise / (2 * _NOISE * len(noise)))

@@ -91,7 +91,8 @@ class PPO:
             costs = -own_rewards(self._model, next_obs, info) * self._arena.jobs_per_reward
             guess = np.zeros_like(waiting)
         else:
-            costs = info["node_rewards"] * (info["jobs_in_system"] / np.minimum(rewards, -1e-300))[:, None]
+            total = info.get("slot_cost", info["jobs_in_system"])
+            costs = info["node_rewards"] * (total / np.minimum(rewards, -1e-300))[:, None]
             guess = waiting
         spread = np.sqrt(1 + waiting)
         values = guess + spread * self._critic.at(nodes).cpu().numpy().reshape(costs.shape)
@@ -101,8 +102,8 @@ class PPO:
     def _update(
         self, slots: list[_Slot], surroundings: sparse.csr_array, rng: np.random.Generator
     ) -> list[float]:
-        # An action first shows in the next slot's jobs, but may show in an own reward at once.
-        lag = 0 if self._model.reward else 1
+        # An action first shows in the next slot's jobs, but in energy, misses or an own reward at once.
+        lag = 0 if self._model.reward or self._arena.has_costs else 1
         count, (discount, gae_lambda) = len(slots) - 1, _VIEWS[self.agent.control]
         excess = np.zeros((count + 1, *slots[0].costs.shape))
         for t in reversed(range(count)):

@@ -1,0 +1,152 @@
+"""The random networks and traffic of the presets. The order of the draws is frozen."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import RandomState
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from offload_env.scenario._parts import CLIENT, NEVER, RELAY, SERVER, Network, Tasks
+
+GROUP_SIZE = 4
+LINK_RATES = (10, 42)
+LINK_STD = 2.0
+CLIENT_RATES = (8, 12)
+USUAL_HORIZON = 1000
+_BURST_SLOTS = 31
+
+Types = tuple[tuple[float, float], ...]  # per type, the factor on a server's base rate and on a client's
+PAPER_TYPES: Types = ((0.6, 0.6), (1.0, 0.0))
+SINGLE_TYPE: Types = ((0.125, 0.125),)
+
+
+class Layout(NamedTuple):
+    """A network before it has job types."""
+
+    roles: np.ndarray
+    base_rates: np.ndarray
+    positions: np.ndarray
+    links: np.ndarray
+    interference: np.ndarray
+
+
+def relay_count(cores: int) -> int:
+    return round(0.8 * cores)
+
+
+def tiered_layout(rng: RandomState, nodes: int, cores: int, client_rates: tuple[float, float]) -> Layout:
+    """The paper's three tiers: a clique of cores, a group under each, and clients."""
+    backbone = cores * (1 + GROUP_SIZE)
+    links = list(itertools.combinations(range(cores), 2))
+    for core in range(cores):
+        group = range(cores + GROUP_SIZE * core, cores + GROUP_SIZE * (core + 1))
+        links += [(core, member) for member in group]
+        links += [pair for pair in itertools.combinations(group, 2) if rng.random_sample() < 0.7]
+
+    roles = np.full(nodes, CLIENT)
+    roles[:backbone] = SERVER
+    roles[cores + rng.permutation(GROUP_SIZE * cores)[: relay_count(cores)]] = RELAY
+    servers = np.flatnonzero(roles == SERVER)
+
+    # The order of exponential clocks is a weighted draw without replacement.
+    clocks = rng.standard_exponential((nodes - backbone, len(servers))) / np.where(servers < cores, 1, 10)
+    choices = servers[np.argsort(clocks, axis=1)[:, :2]].tolist()
+    for client, chosen, luck in zip(range(backbone, nodes), choices, rng.rand(len(choices)), strict=True):
+        links += [(client, server) for server in chosen[: 2 if luck < 0.1 else 1]]
+
+    base = base_rates(rng, roles, client_rates)
+    base[servers] = np.sort(base[servers])[::-1]
+    return Layout(roles, base, np.full((nodes, 2), np.nan), np.array(links), np.zeros((0, 2), np.int32))
+
+
+def geometric_layout(rng: RandomState, nodes: int, client_rates: tuple[float, float]) -> Layout:
+    from offload_env.scenario._interference import by_distance, pairs_within
+
+    positions = rng.uniform(0, math.sqrt(nodes * math.pi / 6), (nodes, 2))
+    positions = positions[np.argsort(positions[:, 1])]  # neighbours in space are then neighbours in memory
+    tree, lengths = spanning_tree(positions)
+    links = np.unique(np.concatenate([pairs_within(positions, 1.0), tree[lengths > 1]]), axis=0)
+    servers, relays = geometric_roles(nodes)
+    roles = rng.permutation(np.repeat([SERVER, RELAY, CLIENT], [servers, relays, nodes - servers - relays]))
+    return Layout(
+        roles, base_rates(rng, roles, client_rates), positions, links, by_distance(links, positions, 0.5)
+    )
+
+
+def geometric_roles(nodes: int) -> tuple[int, int]:
+    """How many servers and relays."""
+    return max(1, round(0.2 * nodes)), round(0.05 * nodes)
+
+
+def spanning_tree(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs and lengths of the Euclidean minimum spanning tree of distinct points."""
+    from scipy.spatial import Delaunay
+
+    if len(points) < 8:
+        pairs = np.column_stack(np.triu_indices(len(points), 1))
+    else:
+        # The tree lies in the triangulation; QJ lets that cope with points on a line.
+        cells = Delaunay(points - points.mean(axis=0), qhull_options="QJ").simplices
+        sides = [cells[:, side] for side in itertools.combinations(range(cells.shape[1]), 2)]
+        pairs = np.unique(np.sort(np.concatenate(sides), axis=1), axis=0)
+    lengths = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
+    graph = sparse.csr_array((lengths, tuple(pairs.T.astype(np.int32))), shape=(len(points),) * 2)
+    tree = minimum_spanning_tree(graph).tocoo()
+    return np.sort(np.column_stack([tree.row, tree.col]), axis=1), tree.data
+
+
+def base_rates(
+    rng: RandomState, roles: np.ndarray, client_rates: tuple[float, float] = CLIENT_RATES
+) -> np.ndarray:
+    base = np.zeros(len(roles))
+    # Pareto with shape 2 and minimum 8, through sqrt, which rounds alike on every machine.
+    base[roles == SERVER] = 8 / np.sqrt(1 - rng.rand(int(np.count_nonzero(roles == SERVER))))
+    base[roles == CLIENT] = rng.uniform(*client_rates, np.count_nonzero(roles == CLIENT))
+    return base
+
+
+def typed_rates(roles: np.ndarray, base: np.ndarray, types: Types = PAPER_TYPES) -> np.ndarray:
+    return np.column_stack([np.where(roles == SERVER, *factors) * base for factors in types])
+
+
+def typed_network(layout: Layout, types: Types) -> Network:
+    base = layout.base_rates
+    if types == SINGLE_TYPE:
+        base = 0.6 * base / 0.6  # the released episodes of `paper-single` have this rounding
+    return Network(
+        ids=tuple(f"n{node}" for node in range(len(base))),
+        roles=layout.roles,
+        service_rates=typed_rates(layout.roles, base, types),
+        processors=np.ones(len(base), np.int64),
+        positions=layout.positions,
+        links=layout.links.astype(np.int32),
+        interference=layout.interference,
+    )
+
+
+def random_tasks(
+    rng: RandomState,
+    shares: RandomState,
+    network: Network,
+    kinds: np.ndarray,
+    horizon: int,
+    bursty_share: float,
+    task_rates: tuple[float, float],
+) -> Tasks:
+    """The paper's traffic at load 1. `shares` draws how many of the clients have each type."""
+    clients = network.clients
+    hosts = [np.sort(rng.permutation(clients)[: round(shares.uniform(0.3, 1) * len(clients))]) for _ in kinds]
+    sources = np.concatenate(hosts)
+    rates = rng.uniform(*task_rates, len(sources))
+    bursty = rng.rand(len(sources)) < bursty_share
+    starts = (rng.rand(len(sources)) * 0.8 * horizon).astype(np.int64) * bursty
+    return Tasks(
+        sources=sources,
+        types=np.repeat(kinds, [len(group) for group in hosts]),
+        rates=rates,
+        starts=starts,
+        stops=np.where(bursty, starts + _BURST_SLOTS, NEVER),
+    )
