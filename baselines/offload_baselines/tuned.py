@@ -21,12 +21,12 @@ _CLEARANCE = 0.1  # of a lifted queue over its neighbour, in units of the action
 class Constants(NamedTuple):
     """Tuned on networks 1000 and up, by benchmarks/tune.py."""
 
-    threshold: float = 0.8  # a job leaves if a neighbour needs less than this share of the time at home
-    waiting: float = 1.5  # the weight of a neighbour's waiting work
-    contention: float = 0.8  # the slots that a hop waits for each other link that wants one of its ends
-    results: float = 0.5  # a link's action for offering results
-    steering: float = 0.1  # for leading to a chosen neighbour
-    fullness: float = 0.4  # and for each factor e in the jobs that it would move
+    threshold: float = 0.82  # a job leaves if a neighbour needs less than this share of the time at home
+    waiting: float = 1.32  # the weight of a neighbour's waiting work
+    contention: float = 0.93  # the slots that a hop waits for each other link that wants one of its ends
+    results: float = 0.45  # a link's action for offering results
+    steering: float = 0.42  # for leading to a chosen neighbour
+    fullness: float = 0.39  # and for each factor e in the jobs that it would move
 
 
 class _View:

@@ -10,7 +10,7 @@ from offload_env.engine._compile import Step, compiled
 from offload_env.engine._costs import charge_delay
 from offload_env.engine._leave import count_finished, record
 from offload_env.engine._native import prefetch
-from offload_env.engine._queues import NEVER, dequeue, discard, is_scattered, push
+from offload_env.engine._queues import NEVER, dequeue, discard, is_scattered, may_wait, push
 from offload_env.engine._state import NONE, World
 
 _SLOT_END = 1 - TOLERANCE
@@ -40,8 +40,9 @@ def _compute(world: World, steered: bool) -> None:
         nodes[index].charged = nodes[index].jobs
         world.occupied[count] = index
         work = nodes[index].in_service > 0
-        for kind in range(world.service.shape[1]):
-            work |= _can_start(world, index, kind, False)
+        if not world.extended or may_wait(world, index):
+            for kind in range(world.service.shape[1]):
+                work |= _can_start(world, index, kind, False)
         count += work
     for place in range(count):
         if is_scattered(world) and place + _LOOKAHEAD < count:
@@ -105,12 +106,14 @@ def _next_type(world: World, index: int, steered: bool) -> tuple[int, bool]:
         best = kind if able else best
     if waiting > 1:
         for kind in range(types):
-            work = 0.0
-            if _can_start(world, index, kind, steered):
-                priority = world.types[kind].priority if world.extended else 1.0
-                work = priority * world.queues[index, kind].length / world.service[index, kind].rate
-                if steered:
-                    work *= math.exp(ACTION_GAIN * min(_steering(world, index, kind), 1.0))
+            rate, priority = (
+                world.service[index, kind].rate,
+                world.types[kind].priority if world.extended else 1,
+            )
+            work = priority * world.queues[index, kind].length / rate if rate else 0.0
+            if steered and work:
+                steering = min(_steering(world, index, kind), 1.0)
+                work *= math.exp(ACTION_GAIN * steering) * (steering > HOLD_BACK)
             best = kind if work > best_work else best
             best_work = max(work, best_work)
     return best, waiting == 1
@@ -142,15 +145,14 @@ def _start_jobs(world: World, index: int, steered: bool) -> None:
         count = 1
         if alone and node.processors == 1:  # nothing can come between the jobs of this run
             count = min(world.runs[queue.head].count, math.ceil((_SLOT_END - start) * service.pace))
-        if count > 1 and start + count * service.duration - TOLERANCE > 1:
+        end, last_slot = start + count * service.duration, slot
+        if end - TOLERANCE > 1 and count > 1:
             count -= 1  # the last one ends in a later slot, and takes the next turn
-            last_slot = slot
-        else:
-            last_slot = slot + max(math.ceil(min(start + count * service.duration - TOLERANCE, NEVER)) - 1, 0)
-        processor.free, processor.since = start + count * service.duration, slot
-        if last_slot > slot:
-            processor.finish_slot = last_slot = min(last_slot, NEVER)
+            end = start + count * service.duration
+        elif end - TOLERANCE > 1:
+            processor.finish_slot = last_slot = min(slot + math.ceil(end - TOLERANCE) - 1, NEVER)
             node.in_service += 1
+        processor.free, processor.since = end, slot
         if world.extended:
             _start_stage(world, index, kind, count, np.int64(place) if last_slot > slot else NONE)
         else:

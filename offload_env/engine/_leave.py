@@ -134,6 +134,7 @@ def _drop_waiting(world: World, node: int, column: int) -> None:
             else:
                 world.runs[kept].next = following
             queue.length -= run.count
+            world.accounts[node].waiting -= run.count
             load.packets -= run.count * packets_of(world, run, column)
             _drop_run(world, node, index)
         index = following

@@ -5,7 +5,7 @@ import math
 from offload_env._formulas import ACTION_GAIN
 from offload_env.engine._compile import Step, compiled
 from offload_env.engine._nature import channel_key, link_rate
-from offload_env.engine._queues import packets_in, packets_of, type_of, unlist_empty_results
+from offload_env.engine._queues import may_wait, packets_in, packets_of, type_of, unlist_empty_results
 from offload_env.engine._random import bits, uniform
 from offload_env.engine._state import NONE, World
 
@@ -71,13 +71,13 @@ def _clipped(world: World, index: int) -> float:
 
 @compiled
 def _offer(world: World, bias_step: float) -> None:
-    links, nodes, contenders = world.links, world.nodes, world.contenders
+    links, contenders = world.links, world.contenders
     first, end = int(world.episode.first_commodity), int(world.episode.end_commodity)
     # Two passes without branches: whether a link has work is too random to predict.
     busy = 0
     for index in range(len(links)):
         contenders[busy] = index
-        busy += (nodes[links[index].source].jobs | nodes[links[index].target].jobs) != 0
+        busy += (may_wait(world, links[index].source) | may_wait(world, links[index].target)) != 0
     count = 0
     for place in range(busy):
         index = contenders[place]

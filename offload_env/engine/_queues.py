@@ -55,6 +55,12 @@ def packets_in(world: World, node: int, column: int) -> int:
 
 
 @compiled
+def may_wait(world: World, node: int) -> int:
+    """0 only if all the node's queues are empty."""
+    return world.accounts[node].waiting if world.extended else world.nodes[node].jobs
+
+
+@compiled
 def expiry(world: World, run: Any) -> int:
     """The slot at whose end the run's jobs are dropped."""
     deadline = type_of(world, run).deadline
@@ -81,6 +87,7 @@ def enqueue(world: World, node: int, column: int, index: int) -> None:
             if world.columns[column].holds == RESULTS and not load.next_results:
                 load.next_results, account.first_results = account.first_results, column
         load.packets += run.count * packets_of(world, run, column)
+        account.waiting += run.count
         load.first_expiry = min(load.first_expiry, expiry(world, run))
         account.first_expiry = min(account.first_expiry, load.first_expiry)
     push(world, queue, index)
@@ -93,6 +100,7 @@ def dequeue(world: World, node: int, column: int, most: int) -> int:
     if world.extended:
         run = world.runs[index]
         world.loads[node, column].packets -= run.count * packets_of(world, run, column)
+        world.accounts[node].waiting -= run.count
     return index
 
 

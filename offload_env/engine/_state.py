@@ -122,6 +122,7 @@ ACCOUNT = _record(
     send="f8",
     receive="f8",
     compute="f8",
+    waiting="i8",  # jobs in the node's queues
     priorities="f8",  # summed over the jobs here
     delay="f8",  # this and the next two: the node's share of the slot's cost
     misses="f8",

@@ -63,7 +63,7 @@ class EdgeOffloadEnv(gym.Env[Any, np.ndarray]):
         settings = Settings.parse({"scenario": scenario, "control": control, **arguments})
         self._simulator = Simulator([settings])
         self._viewer = Viewer(settings.render_mode)
-        self._running = False
+        self._running, self._uniform_info = False, settings.uniform_info
         self.render_mode = settings.render_mode
         self.observation_space = self._simulator.observation_space
         self.action_space = self._simulator.action_space
@@ -78,9 +78,9 @@ class EdgeOffloadEnv(gym.Env[Any, np.ndarray]):
         live = simulator.live
         call = simulator.program.address, simulator.lanes[0].world.address, simulator.choices
         fields = [(key, live[key][0]) for key in simulator.keys]
-        outputs = fields, live["reward"], live["jobs_in_system"], live["node_rewards"][0]
-        is_plain = len(simulator.info_keys) == 2 and not simulator.settings.uniform_info
-        self._shortcuts = (step_if_valid(), call, simulator.actions[0], is_plain, *outputs)
+        numbers = [(key, live[key]) for key in simulator.info_keys if live[key].ndim == 1]
+        arrays = [(key, live[key][0]) for key in simulator.info_keys if live[key].ndim > 1]
+        self._shortcuts = step_if_valid(), call, simulator.actions[0], fields, live["reward"], numbers, arrays
         return self._shortcuts
 
     def reset(
@@ -101,9 +101,7 @@ class EdgeOffloadEnv(gym.Env[Any, np.ndarray]):
     def step(self, action: np.ndarray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if not self._running:
             raise ResetNeeded("no episode is running: call reset() first, and again after truncated=True")
-        advance, call, staged, is_plain, fields, reward, jobs, by_node = (
-            self._shortcuts or self._take_shortcuts()
-        )
+        advance, call, staged, fields, reward, numbers, arrays = self._shortcuts or self._take_shortcuts()
         staged[...] = as_action(action, staged.shape)
         self._running = False  # if Python is interrupted here, the pools may lack room for another slot
         status = advance(*call)
@@ -113,13 +111,19 @@ class EdgeOffloadEnv(gym.Env[Any, np.ndarray]):
         self._running = not over
         if status == BAD_ACTION:
             require_valid(staged, self._simulator.choices)
-        if is_plain and not over:
-            info = {"jobs_in_system": jobs.item(), "node_rewards": by_node.copy()}
-        else:
-            info = self._simulator.lane_info(0, over)
+        # Plain loops, which are quicker than comprehensions on Python 3.11.
+        observation, info = {}, {}
+        for key, values in fields:
+            observation[key] = values.copy()
+        for key, values in numbers:
+            info[key] = values.item()
+        for key, values in arrays:
+            info[key] = values.copy()
+        if over or self._uniform_info:
+            info |= self._simulator.lanes[0].late_info(over)
         if self.render_mode == "human":
             self.render()
-        return {key: values.copy() for key, values in fields}, reward.item(), False, over, info
+        return observation, reward.item(), False, over, info
 
     @property
     def arguments(self) -> dict[str, Any]:

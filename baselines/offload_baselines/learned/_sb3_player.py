@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -41,7 +42,8 @@ class ModelPlayer(Player):
         steps, venv = read_steps(model.get_env(), left_out)
         self._ground = _read_ground(venv, left_out, not has_wrapper)
         self._steps = _with_normalizer(steps, model, normalize)
-        self._last = None if any(isinstance(step, Normalize) for step in self._steps) else model._last_obs
+        normalised = any(isinstance(step, Normalize) for step in self._steps)
+        self._last = model._last_original_obs if normalised else model._last_obs
         self._bounds = fit.bounds_of(model.observation_space)
         self._fitted: Setup | None = None
         trained = self._ground and self._ground.arguments["control"]
@@ -130,12 +132,9 @@ class ModelPlayer(Player):
                 "the last observation that the model was saved with is not the environment's own, so it was "
                 "trained under a wrapper that its spaces do not show; pass that as Policy(model, wrapper=...)"
             )
-        names = [
-            name for name in ("ScaleObservation", "FlattenObservation", "AgentViews") if name in str(env)
-        ]
-        names += ["VecFrameStack"] * stacked + [
-            "VecNormalize" for each in self._steps if isinstance(each, Normalize)
-        ]
+        steps: dict[type, str] = {Stack: "VecFrameStack", Normalize: "VecNormalize"}
+        names = re.findall("ScaleObservation|FlattenObservation|AgentViews", str(env))
+        names += [steps[type(step)] for step in self._steps_for(bounds) if type(step) in steps]
         masks = ", and the action masks of the environment itself" * self._takes_masks
         warnings.warn(
             "a saved model does not remember its wrappers, so it is assumed to have had "
@@ -151,28 +150,26 @@ class ModelPlayer(Player):
         does_without = self._is_graph and not (self._ground and self._ground.has_own_masks)
         if self._takes_masks and masks is None and not does_without:
             raise InputError("this model needs its environment's action masks; call policy.reset(env) first")
-        running: list[Any] = []
+        steps: list[Act] | None = None
         extras: dict[str, Any] = {"state": None}
 
         def act(obs: Any) -> np.ndarray:
-            # Under AgentViews, an episode has a row per agent, and the model takes one at a time.
-            lead = (
-                obs.shape[:2] if (getattr(self._bounds, "ndim", 0), getattr(obs, "ndim", 0)) == (2, 3) else ()
-            )
-            obs = obs.reshape(-1, obs.shape[2]) if lead else obs
-            if not running:
-                steps = self._steps_for(obs)
-                running.extend([lambda same: same, *(step.start() for step in steps)])
-                self.has_memory = any(isinstance(step, Stack) for step in steps)
-            for function in running:
-                obs = function(obs)
+            nonlocal steps
+            if getattr(self._bounds, "ndim", 0) == 2 and np.ndim(obs) == 3:  # AgentViews: a row per agent
+                return act(obs.reshape(-1, obs.shape[2])).reshape(*obs.shape[:2], -1)
+            if steps is None:
+                chosen = self._steps_for(obs)
+                steps = [step.start() for step in chosen]
+                self.has_memory = any(isinstance(step, Stack) for step in chosen)
+            for step in steps:
+                obs = step(obs)
             allowed = masks() if masks and self._takes_masks else None
             if self._is_graph:
                 return self._policy.actor.act(obs, allowed)
             given = {} if allowed is None else {"action_masks": allowed}
             actions, extras["state"] = self._policy.predict(obs, deterministic=True, **extras, **given)
             self.has_memory |= extras["state"] is not None
-            return actions.reshape(*lead, -1) if lead else actions
+            return actions
 
         return act
 

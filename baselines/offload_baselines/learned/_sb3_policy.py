@@ -22,7 +22,10 @@ _VALUE_UNIT = 100.0  # about 1 / (1 - gamma) steps of a reward near -1
 def control_of(observation_space: spaces.Space, action_space: spaces.Space) -> str | None:
     """None where the spaces do not tell."""
     if isinstance(action_space, spaces.Box):
-        return "schedule" if len(action_space.shape) == 1 else "bias"
+        links = getattr(observation_space, "spaces", {}).get("link_rate")
+        if len(action_space.shape) > 1:
+            return "bias"
+        return "full" if links is not None and action_space.shape[0] > links.shape[-1] else "schedule"
     if isinstance(observation_space, spaces.Dict):
         return "offload" if "transit" in observation_space.spaces else "links"
     return None
