@@ -119,7 +119,7 @@ def main() -> None:
         single=ratios(single),
         apps=ratios(apps),
         apps_details=cost_details(apps),
-        losses=losses({"`paper`": paper, "`geometric`": geometric, "`paper-single`": single}),
+        losses=losses({"`paper`": paper, "`geometric`": geometric, "`paper-single`": single, "`apps`": apps}),
         training=training(),
     )
 

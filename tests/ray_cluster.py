@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 POLICY = """
-import pathlib, sys
+import networkx, pathlib, sys
 from offload_baselines import Policy
 
 def note_node(network, instance):
@@ -14,7 +14,10 @@ def note_node(network, instance):
         pathlib.Path({folder!r}, "node-" + sys.modules["ray"].get_runtime_context().get_node_id()).touch()
 
 mine = Policy(lambda obs: obs["offer_jobs"] / 50, on_reset=note_node)
+rings = lambda seed: networkx.connected_watts_strogatz_graph(20, 4, 0.2, seed=seed)
+late = lambda episode: (episode.jobs.makespan > 2).mean()
 """
+OWN = {"scenario": "rings", "policy": "mine", "metric": "late"}
 
 
 def main(folder):
@@ -28,17 +31,9 @@ def main(folder):
     # Even when switched off, Ray's dashboard process may ask cloud metadata addresses where it runs.
     Node.start_api_server = lambda *_, **__: None
     (folder / "policy.py").write_text(POLICY.format(folder=str(folder)))
-    command = [sys.executable, "-m", "offload_training", "compare", "--scenario", "small", "--horizon", "100"]
-    command += [
-        "--instances",
-        "2",
-        "--policy",
-        f"{folder}/policy.py:mine",
-        "--policy",
-        "bp_spbp",
-        "--policy",
-        "random",
-    ]
+    command = [sys.executable, "-m", "offload_training", "compare", "--horizon", "100", "--instances", "2"]
+    command += [f"--{flag}={folder}/policy.py:{name}" for flag, name in OWN.items()]
+    command += ["--policy", "bp_spbp", "--policy", "random"]
     cluster = Cluster()
     try:
         for _ in range(2):

@@ -33,7 +33,10 @@ def log_scale(axes: Any) -> None:
 
 def add_legend(figure: Figure, handles: list[Any], names: list[str]) -> None:
     """Names go in as plain text: matplotlib would typeset `$`, and hide a leading underscore."""
-    legend = figure.legend(handles, ["-"] * len(names), loc="outside lower center", ncols=min(len(names), 5))
+    fitting = int(figure.get_figwidth() / (0.7 + 0.075 * max(map(len, names))))  # inches for a column
+    legend = figure.legend(
+        handles, ["-"] * len(names), loc="outside lower center", ncols=max(1, min(len(names), fitting, 5))
+    )
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=printable(name), parse_math=False)
 

@@ -4,6 +4,7 @@ import importlib
 import os
 import shutil
 import sys
+import time
 
 import numpy as np
 import pandas as pd
@@ -120,6 +121,19 @@ def test_a_policy_that_a_worker_cannot_reproduce_stays_in_this_process():
     with pytest.warns(UserWarning, match="'act' plays differently in a worker"):
         table = evaluate([act], **QUICK, workers=2)
     assert table.equals(evaluate([act], **QUICK, workers=1))
+
+
+def test_a_worker_that_loads_something_large_late_is_not_taken_for_a_leak(recwarn):
+    parent, loaded = os.getpid(), []
+
+    def load_late(*_):
+        if os.getpid() != parent and len(loaded) < 2:  # as an import of torch would, after the first unit
+            loaded.append(np.ones(45_000_000 * len(loaded)))
+            time.sleep(1.1)
+
+    policy = Policy(lambda obs: 0 * obs["link_rate"], on_reset=load_late, stochastic=True)
+    assert len(evaluate([policy], "small", networks=8, instances=1, horizon=5, workers=2)) == 8
+    assert not [each for each in recwarn if "worker stopped" in str(each.message)]
 
 
 @pytest.mark.parametrize("workers", [1, 2])
