@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet -c constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --no-compile -c constraints.txt
 PYTEST := -n 2 --dist worksteal
 ENGINE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_opt_ins.py baselines/test_rules.py)
 
@@ -11,7 +11,7 @@ demo: $(VENV)/.has-learn
 	$(BIN)/edge-offload compare $(addprefix --policy ,joint_spbp spbp_spbp nearest random gcn_lgs)
 
 test: lint
-	$(BIN)/pytest $(PYTEST) --ignore tests/interop
+	$(BIN)/pytest $(PYTEST) $(addprefix --ignore=,tests/interop $(ENGINE_TESTS))
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest $(PYTEST) $(ENGINE_TESTS)
 
 lint: $(VENV)/.has-dev
@@ -34,7 +34,7 @@ compat:
 	  $(COMPAT_PIP) -c .venv-compat/oldest.txt ".[learn,cluster,multiagent,video,test]"; \
 	else $(COMPAT_PIP) ".[test]" $$(grep gymnasium .venv-compat/oldest.txt); fi
 	.venv-compat/bin/pytest $(PYTEST) -q --ignore tests/interop
-COMPAT_PIP = .venv-compat/bin/python -m pip install --quiet
+COMPAT_PIP = .venv-compat/bin/python -m pip install --quiet --no-compile
 
 benchmark: $(VENV)/.has-learn
 	$(BIN)/python benchmarks/speed.py

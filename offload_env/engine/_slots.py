@@ -43,7 +43,9 @@ RULE_SCHEMES = {
     "nearest": Scheme(arrive=_arrive.arrive_at_nearest, separated=True),
     "random": Scheme(weigh=(_offer.weigh, _offer.scale_at_random)),
 }
-ON_ROUTES = Scheme(_routes.arrive_on_routes, _routes.offer_longer_queue, transmit=_routes.transmit_on_routes)
+ON_ROUTES = Scheme(
+    arrive=_routes.arrive_on_routes, offer=_routes.offer_longer_queue, transmit=_routes.transmit_on_routes
+)
 
 
 @Step
