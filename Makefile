@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile -c constraints.txt
+# Installing compiles nothing, since most modules are never imported. Those that are must be cached.
+unexport PYTHONDONTWRITEBYTECODE
 PYTEST := -n 2 --dist worksteal
 ENGINE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_opt_ins.py baselines/test_rules.py)
 
