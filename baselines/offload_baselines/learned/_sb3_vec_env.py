@@ -55,9 +55,8 @@ class OffloadVecEnv(VecEnv):
         self._lengths += 1
         infos = []
         for index, ended in enumerate(over.tolist()):
-            info = _info_of(batched["final_info"] if ended else batched, index) | {
-                "TimeLimit.truncated": ended
-            }
+            info = _info_of(batched["final_info"] if ended else batched, index)
+            info["TimeLimit.truncated"] = ended
             infos.append(info | self._ending(batched, index) if ended else info)
         return self._shown(obs), rewards.astype(np.float32), over, infos
 
@@ -69,11 +68,9 @@ class OffloadVecEnv(VecEnv):
         return {"episode": episode, "terminal_observation": self._shown(batched["final_obs"][index])}
 
     def render(self, mode: str | None = None) -> Any:
-        return (
-            "\n".join(self._envs.render())
-            if (mode or self.render_mode) == "ansi" == self.render_mode
-            else super().render(mode)
-        )
+        if self.render_mode == "ansi" and mode in (None, "ansi"):  # the base class would tile it as images
+            return "\n".join(self._envs.render())
+        return super().render(mode)
 
     def close(self) -> None:
         self._envs.close()
