@@ -9,6 +9,12 @@ ACTION_GAIN = 4.0  # of a Box action
 HOLD_BACK = -0.5  # under `full`, a node starts no job of a type whose action is this or less
 WEIGHT_GRID = 1024  # weights are multiples of 1/1024, so sums are exact and ties are real
 TOLERANCE = 1e-9  # service that ends this little after a slot's end counts as inside the slot
+NEVER = 2**31 - 1  # a slot beyond any horizon
+
+
+def service_slots(processors: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """The whole slots that a job takes on one idle processor of a node."""
+    return np.maximum(np.ceil(processors / rates - TOLERANCE), 1)
 
 
 def spbp_cost(distance: Any, bias: Any, queue: Any) -> Any:

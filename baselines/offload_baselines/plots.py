@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from offload_baselines.evaluation._measures import COSTS, has_costs
-from offload_baselines.evaluation._summary import swept_columns
+from offload_baselines.evaluation._summary import point_columns
 from offload_baselines.evaluation._tables import comparison, label, type_columns
 from offload_env import Episode, InputError
 from offload_env.internal import add_legend, line_style, log_scale, one_of, printable
@@ -32,7 +32,7 @@ def _lines(summary: pd.DataFrame, apart: list[str]) -> Iterator[tuple[str, dict[
 
 def _varying(summary: pd.DataFrame, beside: str) -> list[str]:
     """Swept scenarios each have a load of their own, which is then no reason for another line."""
-    axes = ["load", *swept_columns(summary)]
+    axes = point_columns(summary)
     return [
         name for name in axes if (summary.groupby(one_of("axis", beside, axes))[name].nunique() > 1).any()
     ]
@@ -74,7 +74,7 @@ def plot_types(summary: pd.DataFrame) -> Figure:
     if not has_costs(summary):
         raise InputError("plot_types needs the summary of a scenario with types or power")
     figure = Figure(figsize=(12, 4.2), layout="constrained")
-    apart = [name for name in ["load", *swept_columns(summary)] if summary[name].nunique() > 1]
+    apart = [name for name in point_columns(summary) if summary[name].nunique() > 1]
     lines, handles = list(_lines(summary, apart)), {}
     for metric, axes in zip(COSTS, figure.subplots(1, 3), strict=True):
         columns, width = type_columns(summary, metric), 0.8 / len(lines)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offload_env.model import ACTION_GAIN, HOLD_BACK, mean_link_weight
+from offload_baselines._readings import hop_weight, offers_results
+from offload_env.model import ACTION_GAIN, HOLD_BACK
 
 __all__ = ["Constants", "spbp_tuned"]
 
@@ -89,9 +90,7 @@ def spbp_tuned(obs: Batch, constants: Constants = Constants()) -> np.ndarray:  #
     chosen = (abroad == best[view.senders]) & pushes[view.senders]
     starts = np.where(holds | _is_hopeless(view), -1, _shortest_first(view))
 
-    links = constants.fullness * np.log1p(obs["offer_jobs"]) + constants.results * (
-        obs["offer_choice"] > 2 * view.shape[1]
-    )
+    links = constants.fullness * np.log1p(obs["offer_jobs"]) + constants.results * offers_results(obs)
     links.reshape(-1)[view.links[chosen.any(axis=1)]] += constants.steering
     parts = [part.reshape(len(links), -1) for part in (links, _lifts(view, chosen), starts)]
     return np.concatenate(parts, axis=1).clip(-1, 1)
@@ -116,8 +115,7 @@ def _trips(view: _View, constants: Constants) -> np.ndarray:
 def _lifts(view: _View, chosen: np.ndarray) -> np.ndarray:
     """The bias action that puts a queue's U just high enough for an offer to its chosen neighbour."""
     obs = view.obs
-    virtual = obs["service_rate"] * view.size.reshape(obs["queue"].shape)
-    unit = ACTION_GAIN * np.maximum(mean_link_weight(obs["mean_link_rate"], virtual), 1e-3)
+    unit = ACTION_GAIN * hop_weight(obs)
     potential = view.queue * view.size + obs["bias"].reshape(view.shape)
     needed = view.least(np.where(chosen, potential[view.receivers], np.inf)) + view.size - potential
     lifts = needed / unit.repeat(obs["busy"].shape[1])[:, None] + _CLEARANCE

@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from offload_env._formulas import NEVER
 from offload_env.engine._compile import Step, compiled
 from offload_env.engine._native import prefetch
-from offload_env.engine._queues import NEVER, count_at, enqueue, expiry, packets_of, pop, release, type_of
+from offload_env.engine._queues import count_at, enqueue, expiry, packets_of, pop, release, type_of
 from offload_env.engine._state import DELAY_BINS, NONE, World
 
 _LOG_LOOKAHEAD = 32
@@ -80,13 +81,10 @@ def drop(world: World) -> None:
                 if load.first_expiry <= world.episode.slot:
                     _drop_waiting(world, node, column)
                 first = min(first, load.first_expiry)
-            column = (
-                load.next_results
-                if column >= end
-                else column + 1
-                if column + 1 < end
-                else account.first_results
-            )
+            if column >= end:
+                column = load.next_results
+            else:
+                column = column + 1 if column + 1 < end else account.first_results
         account.first_expiry = first
 
 

@@ -2,10 +2,9 @@
 
 from typing import Any
 
+from offload_env._formulas import NEVER
 from offload_env.engine._compile import compiled
 from offload_env.engine._state import JOBS, NONE, RESULTS, World
-
-NEVER = 2**31 - 1
 
 
 @compiled

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from offload_env._formulas import TOLERANCE, WEIGHT_GRID, weight_scale
+from offload_env._formulas import WEIGHT_GRID, service_slots, weight_scale
 from offload_env.scenario._job_types import JobTypes
 from offload_env.scenario._parts import Network
 
@@ -27,9 +27,7 @@ def least_makespans(network: Network) -> np.ndarray:
     """(N, C): the makespan of a job that never waits, at one slot a hop and whole slots of service."""
     nodes, types = network.service_rates.shape
     hosts, kinds = np.nonzero(network.service_rates)
-    service = np.maximum(
-        np.ceil(network.processors[hosts] / network.service_rates[hosts, kinds] - TOLERANCE), 1
-    )
+    service = service_slots(network.processors[hosts], network.service_rates[hosts, kinds])
     graph = _reversed_graph(network, np.concatenate([np.ones(network.links.size), service]))
     return dijkstra(graph, indices=nodes + np.arange(types))[:, :nodes].T
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from offload_env._formulas import TOLERANCE
+from offload_env._formulas import service_slots
 from offload_env.scenario._data import ScenarioData
 
 _CELLS_AT_ONCE = 4_000_000
@@ -39,9 +39,7 @@ def _fewest_slots(scenario: ScenarioData, kind: int, sources: np.ndarray) -> np.
         arcs += [(*ends.T, hops), (*ends.T[::-1], hops)]
     for layer, stage in enumerate(stages):
         hosts = np.flatnonzero(scenario.service_rates[:, stage])
-        service = np.ceil(scenario.processors[hosts] / scenario.service_rates[hosts, stage] - TOLERANCE).clip(
-            1
-        )
+        service = service_slots(scenario.processors[hosts], scenario.service_rates[hosts, stage])
         arcs.append((hosts + layer * nodes, hosts + (layer + 1) * nodes, service))
     tails, heads, slots = map(np.concatenate, zip(*arcs, strict=True))
     last, count = len(stages) * nodes, (len(stages) + 1) * nodes

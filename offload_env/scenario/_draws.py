@@ -9,7 +9,8 @@ from numpy.random import RandomState
 from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from offload_env.scenario._parts import CLIENT, NEVER, RELAY, SERVER, Network, Tasks
+from offload_env._formulas import NEVER
+from offload_env.scenario._parts import CLIENT, RELAY, SERVER, Network, Tasks
 
 GROUP_SIZE = 4
 LINK_RATES = (10, 42)

@@ -6,12 +6,13 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from offload_env._errors import InputError, shown, suggestion
+from offload_env._formulas import NEVER
 from offload_env._graphs import adjacency
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._deadlines import warn_of_hopeless_deadlines
 from offload_env.scenario._job_types import POWERS, JobTypes, find_type, read_types
 from offload_env.scenario._limits import MAX_TYPES, check_count, check_result_queues
-from offload_env.scenario._parts import CLIENT, NEVER, ROLES, Channels, Network, Outage, Tasks
+from offload_env.scenario._parts import CLIENT, ROLES, Channels, Network, Outage, Tasks
 from offload_env.scenario._schema import Document, LinkEntry, NodeEntry, OutageEntry, TaskEntry, validate
 from offload_env.scenario._text import as_name
 

@@ -11,7 +11,6 @@ from offload_env._memory import require_memory
 
 ROLES = ("client", "server", "relay")
 CLIENT, SERVER, RELAY = range(3)
-NEVER = 2**31 - 1  # the `stop` of something that outlasts any horizon
 
 
 def conflict_pairs(links: np.ndarray, node_count: int, interference: np.ndarray) -> np.ndarray:

@@ -17,8 +17,8 @@ from pydantic import (
 from typing_extensions import TypedDict
 
 from offload_env._errors import InputError, shown, suggestion
+from offload_env._formulas import NEVER
 from offload_env.scenario import _limits as limits
-from offload_env.scenario._parts import NEVER
 from offload_env.scenario._text import as_name, as_number
 
 NEWEST_VERSION = 2

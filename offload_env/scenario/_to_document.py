@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from offload_env._formulas import NEVER
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._job_types import POWERS, type_entries
-from offload_env.scenario._parts import NEVER, ROLES
+from offload_env.scenario._parts import ROLES
 
 _DEFAULTS = {"processors": 1, "std": 0, "stop": NEVER}
 

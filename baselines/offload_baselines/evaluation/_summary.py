@@ -23,6 +23,11 @@ def swept_columns(table: pd.DataFrame) -> list[str]:
     return [name for name in between if name not in (*KEYS, *MEASURES) and not PER_TYPE.fullmatch(name)]
 
 
+def point_columns(table: pd.DataFrame) -> list[str]:
+    """The columns that name a point of the sweep."""
+    return ["load", *swept_columns(table)]
+
+
 def summarize(table: pd.DataFrame, reference: str | None = None, metric: str | None = None) -> pd.DataFrame:
     """A row per load, swept value and policy of an `evaluate` table. docs/comparing.md defines the columns.
 
@@ -32,7 +37,7 @@ def summarize(table: pd.DataFrame, reference: str | None = None, metric: str | N
     """
     if table.empty:
         raise InputError("the table has no episodes to summarize")
-    axes, names = ["load", *swept_columns(table)], list(table["policy"].unique())
+    axes, names = point_columns(table), list(table["policy"].unique())
     if table.duplicated([*KEYS, *axes[1:]]).any():
         raise InputError("the table has several rows for one policy, load, network and instance")
     usual = "joint_spbp" if "joint_spbp" in names else names[0]
@@ -71,17 +76,17 @@ def _paired(own: pd.DataFrame, baseline: pd.DataFrame, metric: str) -> dict[str,
     differences = pairs["own"] - pairs["baseline"]
     has_ratio = (pairs > 0).all(axis=None)  # leaving out the zeros would bias it
     ratios = np.exp(estimate(np.log(pairs["own"] / pairs["baseline"]))) if has_ratio else [math.nan] * 3
+    if count > 1:
+        covers = f"{count} networks"
+    else:
+        covers = ONE_NETWORK if count and not repeats_one_episode else NOTHING
     return {
         "pairs": len(pairs),
         **dict(zip(["ratio", "ratio_low", "ratio_high"], ratios, strict=True)),
         "won": (differences < 0).mean(),
         "metric": metric,
         **dict(zip(["difference", "difference_low", "difference_high"], estimate(differences), strict=True)),
-        "covers": f"{count} networks"
-        if count > 1
-        else NOTHING
-        if repeats_one_episode or not count
-        else ONE_NETWORK,
+        "covers": covers,
     }
 
 

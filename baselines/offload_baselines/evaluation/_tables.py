@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from offload_baselines.evaluation._measures import PER_TYPE, SUMMARY_COLUMNS, has_costs
-from offload_baselines.evaluation._summary import NOTHING, ONE_NETWORK, swept_columns
+from offload_baselines.evaluation._summary import NOTHING, ONE_NETWORK, point_columns
 from offload_env.internal import printable
 
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
@@ -66,7 +66,7 @@ def _figures(summary: pd.DataFrame) -> dict[str, tuple[str, str]]:
     elif 1 < len(per_type := type_columns(summary, "makespan")) <= 4:
         shown |= {name: (title, ".2f") for name, title in per_type.items()}
     shown |= {"floor": ("floor", ".2f"), "hops": ("hops", ".2f"), "delivery_ratio": ("delivery ratio", ".4f")}
-    usual = {"policy", "load", *swept_columns(summary), *shown, *SUMMARY_COLUMNS, "jobs"}
+    usual = {"policy", *point_columns(summary), *shown, *SUMMARY_COLUMNS, "jobs"}
     shown |= {
         name: (printable(name), ".4g")
         for name in summary
@@ -77,7 +77,7 @@ def _figures(summary: pd.DataFrame) -> dict[str, tuple[str, str]]:
 
 def _cells(summary: pd.DataFrame) -> list[list[str]]:
     """The header, then the rows."""
-    axes, paired, figures = ["load", *swept_columns(summary)], comparison(summary), _figures(summary)
+    axes, paired, figures = point_columns(summary), comparison(summary), _figures(summary)
     rows = [
         ["policy", *axes, *(title for title, _ in figures.values()), f"{paired} [95% CI]", "won", "episodes"]
     ]
@@ -97,7 +97,7 @@ def _cells(summary: pd.DataFrame) -> list[list[str]]:
 
 
 def _cells_by_type(summary: pd.DataFrame) -> list[list[str]]:
-    axes, names = ["load", *swept_columns(summary)], type_columns(summary, "cost")
+    axes, names = point_columns(summary), type_columns(summary, "cost")
     rows = [["policy", *axes, "type", "cost", "makespan", "missed", "joules"]]
     forms = {"cost": ".3f", "makespan": ".3f", "missed": ".1%", "energy": ".3f"}
     for row, (column, name) in itertools.product(summary.to_dict("records"), names.items()):

@@ -11,8 +11,20 @@ from torch_geometric.data import Batch, Data
 from offload_baselines.learned.features import both_ways
 from offload_env import scale_observation
 
-_NODE_FIELDS = ("queue", "busy", "service_rate", "arrival_rate", "bias", "transit")
-_EXTRA_NODE_FIELDS = ("head_age", "transit_packets", "time_left", "results", "result_packets", "power")
+_NODE_FIELDS = (
+    "queue",
+    "busy",
+    "service_rate",
+    "arrival_rate",
+    "bias",
+    "transit",
+    "head_age",
+    "transit_packets",
+    "time_left",
+    "results",
+    "result_packets",
+    "power",
+)
 _LINK_FIELDS = (
     "link_rate",
     "mean_link_rate",
@@ -36,9 +48,7 @@ def _as_graph(obs: dict[str, np.ndarray], scale: bool) -> Data:
     links = obs["mean_link_rate"] > 0
     edge_features = np.column_stack([values[name] for name in _LINK_FIELDS if name in obs])[links]
     graph = _NetworkData(
-        x=torch.from_numpy(
-            np.column_stack([values[name] for name in (*_NODE_FIELDS, *_EXTRA_NODE_FIELDS) if name in obs])
-        ),
+        x=torch.from_numpy(np.column_stack([values[name] for name in _NODE_FIELDS if name in obs])),
         edge_index=torch.from_numpy(both_ways(obs["links"][links])),
         edge_attr=torch.from_numpy(np.concatenate([edge_features, edge_features])),
     )

@@ -80,7 +80,8 @@ class OffloadVecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name == "scenario":
-            return [self._envs.scenarios[index] for index in self._get_indices(indices)]
+            scenarios = self._envs.scenarios
+            return [scenarios[index] for index in self._get_indices(indices)]
         owner = self if attr_name in ("observation_space", "action_space") else self._envs
         return [getattr(owner, attr_name) for _ in self._get_indices(indices)]
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offload_env.model import mean_link_weight, spbp_cost
+from offload_baselines._readings import hop_weight, offers_results
+from offload_env.model import spbp_cost
 
 __all__ = ["Sites", "destination_sites", "link_sites", "node_sites", "queue_sites", "weighted_sites"]
 
@@ -65,20 +66,10 @@ def both_ways(pairs: np.ndarray) -> np.ndarray:
     return np.concatenate([pairs.T, pairs.T[::-1]], axis=1).astype(np.int64)
 
 
-def _mean_link_weight(obs: Batch) -> np.ndarray:
-    """(B,): h, up to rounding."""
-    virtual = obs["service_rate"] * obs["size"][:, None] if "size" in obs else obs["service_rate"]
-    return np.maximum(mean_link_weight(obs["mean_link_rate"], virtual), 1e-3)
-
-
-def _offers_results(obs: Batch) -> np.ndarray:
-    """Such links have no site, and so keep the all-zero action."""
-    return obs["offer_choice"] > 2 * obs["queue"].shape[2]
-
-
 def link_sites(obs: Batch) -> Sites:
     """The conflict graph of the links of positive utility. A link's features come from its two ends."""
-    links = np.flatnonzero((obs["offer_jobs"] > 0) & ~_offers_results(obs))
+    # A link that offers results has no site, and so keeps the all-zero action.
+    links = np.flatnonzero((obs["offer_jobs"] > 0) & ~offers_results(obs))
     choice = obs["offer_choice"].ravel()[links] - 1
     ends = _flat_ends(obs, links)
     sender, receiver = np.where(choice & 1, ends.T[::-1], ends.T)
@@ -135,10 +126,10 @@ def _sharing_a_node(ends: np.ndarray) -> np.ndarray:
 def queue_sites(obs: Batch) -> Sites:
     """A site per node and type, joined to the same type at the node's neighbours."""
     queue, service = obs["queue"], obs["service_rate"]
-    types, unit = queue.shape[2], _mean_link_weight(obs)[:, None, None]
+    types, unit = queue.shape[2], hop_weight(obs)[:, None, None]
     links, ends = _real_links(obs)
     choice = obs["offer_choice"].ravel()[links] - 1
-    offering = np.flatnonzero((choice >= 0) & ~_offers_results(obs).ravel()[links])
+    offering = np.flatnonzero((choice >= 0) & ~offers_results(obs).ravel()[links])
     senders = ends[offering, choice[offering] & 1] * types + (choice[offering] >> 1)
 
     def largest_offer(name: str) -> np.ndarray:
@@ -191,7 +182,7 @@ def destination_sites(obs: Batch) -> Sites:
     valid = options(True, service[:, 1:2] > 0, able[row, nearby])
     distance = options(0, 0, distances[row, nearby])
     cost = np.where(valid, spbp_cost(distance, obs["bias"][env, node, kind], queue), 1e30)[:, 1:]
-    unit = _mean_link_weight(obs)[env]
+    unit = hop_weight(obs)[env]
     arrivals, held = obs["arrival_rate"][env, source, kind], _type_sum(transit)
     # The tasks that cannot be computed at home, counted at their nearest server.
     homeless = ~valid[:, 1]

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from offload_env._formulas import NEVER
 from offload_env._graphs import adjacency
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._limits import MIN_RATE
-from offload_env.scenario._parts import NEVER, Tasks
+from offload_env.scenario._parts import Tasks
 
 _PAPER_LOAD = 4
 UTILISATION = 0.5
