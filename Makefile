@@ -5,11 +5,11 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile -c constraints.txt
 # Installing compiles nothing, since most modules are never imported. Those that are must be cached.
 unexport PYTHONDONTWRITEBYTECODE
 PYTEST := -n 2 --dist worksteal
-ENGINE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_opt_ins.py baselines/test_rules.py)
+ENGINE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_opt_ins.py env/test_agents.py baselines/test_rules.py)
 
 .PHONY: demo test lint interop compat benchmark figures
 
-demo: $(VENV)/.has-learn
+demo: $(VENV)/.has-base
 	$(BIN)/edge-offload compare $(addprefix --policy ,joint_spbp spbp_spbp nearest random gcn_lgs)
 
 test: lint
@@ -50,6 +50,10 @@ figures: $(VENV)/.has-learn
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-base: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) -e .
+	touch $@
 
 # torch goes first and alone, so that no other package chooses its build.
 $(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python

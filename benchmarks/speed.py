@@ -15,6 +15,7 @@ from collections.abc import Callable
 import gymnasium as gym
 import numpy as np
 
+from offload_baselines import evaluate
 from offload_env import Rollout, Source
 from offload_env.model import CONTROLS
 
@@ -76,6 +77,13 @@ def whole_episodes() -> Work:
     return work
 
 
+def evaluated(policy: str) -> Work:
+    def work(seed: int) -> int:
+        return 1000 * len(evaluate([policy], networks=[seed % 10], instances=10, workers=1, progress=False))
+
+    return work
+
+
 def look_ahead(slots: int) -> Work:
     """From moments all over the episodes, so that the figure is not that of one backlog."""
     envs = [gym.make("EdgeOffload-v0").unwrapped for _ in range(20)]
@@ -100,6 +108,7 @@ def speed() -> None:
         "batch": episodes(gym.make_vec("EdgeOffload-v0", num_envs=64, num_threads=2)),
         "serial": episodes(gym.make_vec("EdgeOffload-v0", num_envs=64, num_threads=1)),
         "whole": whole_episodes(),
+        "gcn": evaluated("gcn_lgs"),
         "opted": episodes(gym.make("EdgeOffload-v0", observe=["head_age"], counters=True)),
         "apps": episodes(gym.make("EdgeOffload-v0", scenario="apps", control="full")),
         "fork": look_ahead(0),
@@ -117,6 +126,7 @@ def speed() -> None:
     report("an environment's step in a batch of 64, two threads", times["batch"] / unit, "units", 0.7)
     report("  on one thread", times["serial"] / unit, "units")
     report("a slot of a whole-episode joint_spbp run", times["whole"] / unit, "units", 0.8)
+    report("a slot of gcn_lgs under evaluate", times["gcn"] / unit, "units", 3)
     report("a step of apps under full", times["apps"] / unit, "units", 4)
     report("a fork and 30 slots ahead", times["ahead"] / unit, "units", 40)
     report("  the fork alone", times["fork"] / unit, "units")

@@ -1,4 +1,4 @@
-"""Computation offloading in wireless multi-hop networks. Importing this registers `EdgeOffload-v0`."""
+"""Computation offloading in wireless multi-hop networks. Importing this registers the environments."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -9,7 +9,9 @@ from offload_env._errors import ActionError, InputError, MissingExtraError, TooL
 
 if TYPE_CHECKING:
     from offload_env.envs._agent_views import AgentViews
+    from offload_env.envs._dispatch import EdgeDispatchEnv
     from offload_env.envs._episode import Episode
+    from offload_env.envs._link import EdgeLinkEnv
     from offload_env.envs._parallel import parallel_env
     from offload_env.envs._rollout import Fork, Rollout
     from offload_env.envs._scaling import ScaleObservation, scale_observation
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
 __all__ = [
     "ActionError",
     "AgentViews",
+    "EdgeDispatchEnv",
+    "EdgeLinkEnv",
     "EdgeOffloadEnv",
     "EdgeOffloadVectorEnv",
     "Episode",
@@ -43,6 +47,8 @@ __all__ = [
 # Loaded on first use, so that registering the id costs no import of numba, SciPy or pydantic.
 _HOMES = {
     "AgentViews": "envs._agent_views",
+    "EdgeDispatchEnv": "envs._dispatch",
+    "EdgeLinkEnv": "envs._link",
     "EdgeOffloadEnv": "envs._single",
     "EdgeOffloadVectorEnv": "envs._vector",
     "Episode": "envs._episode",
@@ -77,3 +83,5 @@ gymnasium.register(
     order_enforce=False,
     disable_env_checker=True,
 )
+gymnasium.register("EdgeDispatch-v0", entry_point="offload_env:EdgeDispatchEnv")
+gymnasium.register("EdgeLink-v0", entry_point="offload_env:EdgeLinkEnv")

@@ -1,6 +1,6 @@
 """Constants and formulas of the model that both the engine and the policies around it need."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -38,3 +38,10 @@ def mean_link_weight(link_rates: np.ndarray, service_rates: np.ndarray) -> np.nd
     scale = weight_scale(link_rates, virtual, lambda *parts: sum(part.sum(axis=-1) for part in parts))
     inverse = np.divide(1, link_rates, out=np.zeros_like(link_rates), where=link_rates > 0)
     return scale * (inverse.sum(axis=1) / np.maximum((link_rates > 0).sum(axis=1), 1))
+
+
+def hop_weight(obs: Mapping[str, np.ndarray]) -> np.ndarray:
+    """(B,): h from a batch of observations, up to rounding. It is finite and never 0."""
+    with np.errstate(all="ignore"):
+        virtual = obs["service_rate"] * obs["size"][:, None] if "size" in obs else obs["service_rate"]
+        return np.fmin(np.fmax(mean_link_weight(obs["mean_link_rate"], virtual), 1e-3), 1e30)

@@ -23,3 +23,8 @@ def upper_pairs(matrix: sparse.sparray) -> np.ndarray:
     upper = sparse.triu(matrix, 1, format="csr")
     upper.sort_indices()
     return np.column_stack(upper.nonzero()).astype(np.int32)
+
+
+def both_ways(pairs: np.ndarray) -> np.ndarray:
+    """(2, 2 K): each pair as two arcs, in the layout of torch-geometric."""
+    return np.concatenate([pairs.T, pairs.T[::-1]], axis=1).astype(np.int64)

@@ -16,7 +16,7 @@ from offload_env._errors import (
     whole,
 )
 from offload_env._folders import exclusive, read_versioned, require_same, versions, write_csv
-from offload_env._graphs import adjacency, incidence
+from offload_env._graphs import adjacency, both_ways, incidence
 from offload_env._memory import available_bytes, require_memory
 from offload_env._progress import progress_bar
 from offload_env._user_code import (
@@ -26,7 +26,6 @@ from offload_env._user_code import (
     one_torch_thread,
     split_spec,
 )
-from offload_env.engine._compile import compiled, entry
 from offload_env.rendering._figures import add_legend, line_style, log_scale, save_figure
 from offload_env.scenario._interference import pairs_within
 from offload_env.scenario._seeds import stream_key
@@ -36,9 +35,8 @@ __all__ = [
     "adjacency",
     "amount",
     "available_bytes",
-    "compiled",
+    "both_ways",
     "describe_failure",
-    "entry",
     "exclusive",
     "flag",
     "has_extra",

@@ -1,6 +1,6 @@
 """The model's constants and formulas, for policies that reason as the engine does."""
 
-from offload_env._formulas import ACTION_GAIN, HOLD_BACK, WEIGHT_GRID, mean_link_weight, spbp_cost
+from offload_env._formulas import ACTION_GAIN, HOLD_BACK, WEIGHT_GRID, hop_weight, mean_link_weight, spbp_cost
 from offload_env.engine._lgs import LocalGreedy
 from offload_env.envs._controls import CONTROLS
 from offload_env.envs._rollout import RULES, StaticRoutes
@@ -15,6 +15,7 @@ __all__ = [
     "WEIGHT_GRID",
     "LocalGreedy",
     "StaticRoutes",
+    "hop_weight",
     "mean_link_weight",
     "spbp_cost",
 ]

@@ -1,4 +1,4 @@
-"""Runs a Markdown page's Python blocks as one script, after its `edge-offload` commands at a small size.
+"""Runs a Markdown page's Python blocks as one script, after its `edge-offload` commands, all at a small size.
 
 `<!-- file: NAME -->` before a block saves it instead.
 `<!-- needs: EXTRA... -->` skips it without those extras.
@@ -27,7 +27,7 @@ def run_examples(page, folder, python=sys.executable, available=has_extra, **var
         elif directive == "needs" and not all(map(available, value.split())):
             continue
         elif language == "python":
-            script.append(code)
+            script.append(re.sub(r"(learn\(|steps=)[\d_]+", r"\g<1>64", code))
         elif language == "bash":
             for line in re.findall(r"^edge-offload (.*)", code, re.MULTILINE):
                 words = shlex.split(line, comments=True)

@@ -14,6 +14,8 @@ import pytest
 from hypothesis import strategies as st
 
 from offload_env import Scenario
+from offload_env.agents import DESIGNS, CompiledAgent
+from offload_env.agents._forward import expected_shapes
 from offload_env.engine._threads import default_threads
 
 ROOT = Path(__file__).parents[1]
@@ -195,3 +197,13 @@ def extended_document(seed, features=FEATURES, traced=True):
 
 features = st.sets(st.sampled_from(FEATURES)) | st.just(FEATURES)
 seeds = st.integers(0, 2**32)
+
+
+def random_agent(control, seed=0, scale=0.3):
+    design, rng = DESIGNS[control], np.random.default_rng(seed)
+    shapes = expected_shapes(design.features, design.width, design.layers)
+    return CompiledAgent(control, {name: rng.normal(0, scale, shape) for name, shape in shapes.items()})
+
+
+def as_batch(*observations):
+    return {name: np.stack([obs[name] for obs in observations]) for name in observations[0]}

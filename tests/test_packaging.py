@@ -26,8 +26,10 @@ def test_the_base_install_of_the_wheel_runs_the_readme_without_torch(tmp_path):
     run(scripts / "python", "-m", "pip", "install", "--no-compile", *tmp_path.glob("*.whl"))
     assert "torch" not in run(scripts / "python", "-m", "pip", "list")
     assert run_examples(ROOT / "README.md", tmp_path, scripts / "python", available=lambda _: False) >= 3
+    demo = ["compare", "--policy", "gcn_lgs", "--networks", "1", "--instances", "1"]
+    assert "gcn_lgs" in run(scripts / "edge-offload", *demo, cwd=tmp_path)
     refusal = subprocess.run(
-        [scripts / "edge-offload", "compare", "--policy", "gcn_lgs"],
+        [scripts / "edge-offload", "train", "--out", "run"],
         capture_output=True,
         text=True,
         cwd=tmp_path,

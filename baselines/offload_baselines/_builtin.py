@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from offload_baselines._agent_files import AgentFiles
 from offload_baselines._maxweight import maxweight
+from offload_baselines._player import IN_TORCH, ON_CONFLICTS
 from offload_baselines._policy import Policy
 from offload_baselines.tuned import spbp_tuned
 from offload_env import InputError
@@ -23,6 +25,10 @@ class Entrant:
     name: str
     policy: Policy | None  # None: the compiled rule of that name
     spec: str | None  # what names it on the command line
+
+    @property
+    def is_in_engine(self) -> bool:
+        return self.policy is None or self.policy._engine_agent is not None
 
 
 def enter(given: Any, model: Any = None) -> Entrant:
@@ -75,13 +81,17 @@ def get_policy(name: str | os.PathLike[str], model: Any = None) -> Policy:
 
 
 def _from_weights(given: Any, model: Any) -> Entrant:
-    text = os.fspath(given)
-    require_extra("learn", f"the policy {text!r}")
-    from offload_baselines.learned import AgentFolder
-
-    folder = AgentFolder(given)
-    actor, path = folder.actor(model), folder.path.resolve()
+    text, files = os.fspath(given), AgentFiles(given)
+    path = files.path.resolve()
     name = text if path.name in BUILT_IN else path.name
-    arguments = {"observe": actor.model.observe, "observe_conflicts": actor.control == "schedule"}
-    policy = Policy(actor.act, actor.control, name, batched=True, **arguments)  # type: ignore[arg-type]
+    if files.card().get("model"):
+        require_extra("learn", f"the policy {text!r}, which has a model of your own,")
+        from offload_baselines.learned import AgentFolder
+
+        actor = AgentFolder(given).actor(model)
+        arguments = {"observe": actor.model.observe, "observe_conflicts": actor.control in ON_CONFLICTS}
+        policy = Policy(actor.act, actor.control, name, batched=True, **arguments)  # type: ignore[arg-type]
+        policy._player.mark = IN_TORCH
+    else:
+        policy = Policy(files.compiled(), name=name)
     return Entrant(name, policy, text if given in LEARNED else str(path))

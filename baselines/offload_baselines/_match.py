@@ -40,7 +40,7 @@ class Match:
     def episodes(self, instances: tuple[int, ...]) -> Iterator[Episode | None]:
         """None stands for an episode on which the rule has no plan."""
         policy, self.playing = self._entrant.policy, instances
-        if policy is None:
+        if policy is None or self._entrant.is_in_engine:
             rollout = Rollout(self._source)
             for instance in instances:
                 if feasible := self._start_rule(rollout, instance):
@@ -55,7 +55,7 @@ class Match:
     def frames(self, instance: int, slots: list[int]) -> Iterator[np.ndarray]:
         """A picture after each of so many slots."""
         policy, name = self._entrant.policy, self._entrant.name
-        if policy is None:
+        if policy is None or self._entrant.is_in_engine:
             rollout = Rollout(self._source)
             if not self._start_rule(rollout, instance):
                 raise InputError("it is infeasible on this episode; lower the load")
@@ -80,7 +80,7 @@ class Match:
             raise
         except (Exception, SystemExit) as error:
             cause = str(error) if isinstance(error, InputError) else describe_failure(error)
-            slot = f", slot {self.slot}" if self._entrant.policy else ""
+            slot = "" if self._entrant.is_in_engine else f", slot {self.slot}"
             raise PolicyError(
                 f"policy {self._entrant.name!r} failed at {self.place()}{slot}: {cause}"
             ) from error
@@ -90,8 +90,10 @@ class Match:
         return f"load {self._source.load:g}, network {self._network}, instance {instances}"
 
     def _start_rule(self, rollout: Rollout, instance: int) -> bool:
-        self.playing, name = (instance,), self._entrant.name
-        rule = plan_routes(self._source.scenario(self._network, instance)) if name == "joint_lp" else name
+        self.playing, policy = (instance,), self._entrant.policy
+        rule: Any = policy._engine_agent if policy else self._entrant.name
+        if rule == "joint_lp":
+            rule = plan_routes(self._source.scenario(self._network, instance))
         if rule is not None:
             rollout.reset(rule, self._network, instance)
         return rule is not None

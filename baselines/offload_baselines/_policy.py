@@ -10,8 +10,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from offload_baselines._player import Act, Player, Setup, Wrap
+from offload_baselines._player import Act, FeaturePlayer, Player, Setup, Wrap
 from offload_env import InputError
+from offload_env.agents import CompiledAgent
 from offload_env.internal import flag, one_of, shown
 from offload_env.model import CONTROLS
 
@@ -20,9 +21,9 @@ class Policy:
     """Something that turns observations into actions, for `evaluate`, `play` or your own loop.
 
     Args:
-        act: A function from an observation to an action, or a Stable-Baselines3 model. A model's control,
-            padding, wrappers and normalisation are read from its environment, or else from its spaces.
-            Another `Policy` is copied, with the changes that you give.
+        act: A function from an observation to an action, a `CompiledAgent`, or a Stable-Baselines3 model. A
+            model's control, padding, wrappers and normalisation are read from its environment, or else from
+            its spaces. Another `Policy` is copied, with the changes that you give.
         control: What it decides. For a function the default is "schedule".
         name: Its label in tables and plots.
         batched: The function takes and returns arrays with a leading axis of episodes.
@@ -68,9 +69,11 @@ class Policy:
         if isinstance(act, Policy):
             vars(self).update(vars(act))
         elif is_model:
-            from offload_baselines.learned._sb3_player import ModelPlayer
+            from offload_baselines.learned._sb3_player import model_player
 
-            self._player: Player = ModelPlayer(act, control, wrapper is not None, normalize, ignore)
+            self._player: Player = model_player(act, control, wrapper is not None, normalize, ignore)
+        elif isinstance(act, CompiledAgent):
+            self._player = FeaturePlayer(act, act.control, act.digest)
         elif callable(act):
             self._player = Player(act)
         else:
@@ -82,7 +85,7 @@ class Policy:
         self._given = Setup(arguments, wrapper or self._given.wrapper)
         self.name, self._on_reset = name or self.name, on_reset or self._on_reset
         self._is_named |= name is not None
-        self._batched |= is_model or bool(batched)
+        self._batched |= is_model or isinstance(act, CompiledAgent) or bool(batched)
         self._stochastic |= flag("stochastic", stochastic)
         self._forks |= flag("forks", forks)
         if self._batched and (self._forks or (on_reset and not isinstance(act, Policy))):
@@ -124,6 +127,14 @@ class Policy:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_running": None}
+
+    @property
+    def _engine_agent(self) -> CompiledAgent | None:
+        """The agent, if nothing stands between it and the engine."""
+        agent = getattr(self._player, "_act", None)
+        if not isinstance(agent, CompiledAgent) or self._given.wrapper or self._on_reset:
+            return None
+        return agent if self._given.arguments in ({}, {"control": agent.control}) else None
 
     def _setup(self, setting: dict[str, Any]) -> Setup:
         return self._player.setup(self._given, setting)

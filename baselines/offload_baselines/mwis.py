@@ -5,8 +5,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from offload_baselines._exact import best_independent_set
+from offload_baselines._mwis_network import mwis_factors
 from offload_env import InputError
-from offload_env.internal import one_of, require_extra
+from offload_env.internal import one_of
 from offload_env.model import LocalGreedy
 
 __all__ = ["solve"]
@@ -25,9 +26,6 @@ def solve(
     if method == "exact":
         return best_independent_set(edges, values).tolist()
     if method == "gcn_lgs":
-        require_extra("learn", "gcn_lgs")
-        from offload_baselines.learned._agents import mwis_factors
-
         values = values * mwis_factors(edges, values, folder)
     return LocalGreedy(edges, len(values)).pick(values).tolist()
 

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offload_baselines._readings import hop_weight, offers_results
-from offload_env.model import ACTION_GAIN, HOLD_BACK
+from offload_env.model import ACTION_GAIN, HOLD_BACK, hop_weight
 
 __all__ = ["Constants", "spbp_tuned"]
 
@@ -90,7 +89,8 @@ def spbp_tuned(obs: Batch, constants: Constants = Constants()) -> np.ndarray:  #
     chosen = (abroad == best[view.senders]) & pushes[view.senders]
     starts = np.where(holds | _is_hopeless(view), -1, _shortest_first(view))
 
-    links = constants.fullness * np.log1p(obs["offer_jobs"]) + constants.results * offers_results(obs)
+    offers_results = obs["offer_choice"] > 2 * view.shape[1]
+    links = constants.fullness * np.log1p(obs["offer_jobs"]) + constants.results * offers_results
     links.reshape(-1)[view.links[chosen.any(axis=1)]] += constants.steering
     parts = [part.reshape(len(links), -1) for part in (links, _lifts(view, chosen), starts)]
     return np.concatenate(parts, axis=1).clip(-1, 1)

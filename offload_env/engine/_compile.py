@@ -35,19 +35,18 @@ def compiled(function: _Function) -> _Function:
 class Step:
     """A function of a World that is compiled by itself, so that any slot can be assembled from it."""
 
-    def __init__(self, function: Callable[[Any], None], kinds: dict[bool, Any] | None = None) -> None:
-        shared = _lazily(function, numba.void(WORLD), _NO_WRAPPERS)
-        self._builds = {
-            extended: _lazily(function, numba.void(kinds[extended]), _NO_WRAPPERS) if kinds else shared
-            for extended in VARIANTS
-        }
+    def __init__(self, function: Callable[[Any], None], kinds: Any = (WORLD, WORLD)) -> None:
+        """`kinds` are the types of its argument, in the plain model and in the extended one."""
+        builds = {kind: _lazily(function, numba.void(kind), _NO_WRAPPERS) for kind in kinds}
+        self._builds = [builds[kind] for kind in kinds]
+        self.address = functools.cache(self._address)
 
     @classmethod
     def varying(cls, function: Callable[[Any], None]) -> "Step":
         """One that reads `world.extended`. It is compiled once for each model in which it is used."""
         return cls(function, VARIANTS)
 
-    def address(self, extended: bool) -> int:
+    def _address(self, extended: bool = False) -> int:
         result = self._builds[extended]()
         return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
 

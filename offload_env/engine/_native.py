@@ -18,51 +18,50 @@ from offload_env.engine._state import TABLES
 _INT = ir.IntType(64)
 
 
-class _WorldType(types.Type):
+class DirectoryType(types.Type):
     """`world.extended` is a constant of the type, so the plain model's machine code pays nothing for it."""
 
-    def __init__(self, extended: bool | None) -> None:
-        super().__init__(name=f"OffloadWorld[{extended}]")
-        self.extended = extended
+    def __init__(self, name: str, tables: dict[str, Any], extended: bool | None = None) -> None:
+        super().__init__(name=f"Offload{name}[{extended}]")
+        self.tables, self.extended = tables, extended
+
+    def table_type(self, name: str) -> Any:
+        _, dtype, dimensions = self.tables[name]
+        return types.Array(from_dtype(dtype), dimensions, "C") if dimensions else from_dtype(dtype)
 
 
-WORLD = _WorldType(None)  # for code that is the same in both models, and may not ask
-VARIANTS = {extended: _WorldType(extended) for extended in (False, True)}
+WORLD = DirectoryType("World", TABLES)  # for code that is the same in both models, and may not ask
+VARIANTS = [DirectoryType("World", TABLES, extended) for extended in (False, True)]
 
 
-@register_model(_WorldType)
-class _WorldModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, world_type: Any) -> None:
-        super().__init__(manager, world_type, _INT.as_pointer())
-
-
-def _table_type(name: str) -> Any:
-    _, dtype, dimensions = TABLES[name]
-    return types.Array(from_dtype(dtype), dimensions, "C") if dimensions else from_dtype(dtype)
+@register_model(DirectoryType)
+class _DirectoryModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _INT.as_pointer())
 
 
 @infer_getattr
-class _WorldAttributes(AttributeTemplate):
-    key = _WorldType
+class _DirectoryAttributes(AttributeTemplate):
+    key = DirectoryType
 
-    def generic_resolve(self, world_type: Any, name: str) -> Any:
-        if name == "extended" and world_type.extended is not None:
+    def generic_resolve(self, kind: Any, name: str) -> Any:
+        if name == "extended" and kind.extended is not None:
             return types.boolean
-        return _table_type(name) if name in TABLES else None
+        return kind.table_type(name) if name in kind.tables else None
 
 
-@lower_getattr_generic(_WorldType)
-def _lower_table(context: Any, builder: Any, world_type: Any, directory: Any, name: str) -> Any:
+@lower_getattr_generic(DirectoryType)
+def _lower_table(context: Any, builder: Any, kind: Any, directory: Any, name: str) -> Any:
     if name == "extended":
-        return context.get_constant(types.boolean, world_type.extended)
-    row, dtype, dimensions = TABLES[name]
+        return context.get_constant(types.boolean, kind.extended)
+    row, dtype, dimensions = kind.tables[name]
     cells = [builder.load(builder.gep(directory, [_INT(3 * row + cell)])) for cell in range(1 + dimensions)]
     for cell in cells:  # only Python changes the directory, and never during a call
         cell.set_metadata("invariant.load", builder.module.add_metadata([]))
     address, *shape = cells
     if not dimensions:
-        return builder.inttoptr(address, context.get_value_type(_table_type(name)))
-    array = context.make_array(_table_type(name))(context, builder)
+        return builder.inttoptr(address, context.get_value_type(kind.table_type(name)))
+    array = context.make_array(kind.table_type(name))(context, builder)
     itemsize = _INT(dtype.itemsize)
     strides = [builder.mul(columns, itemsize) for columns in shape[1:]] + [itemsize]
     data = builder.inttoptr(address, array.data.type)
@@ -70,12 +69,19 @@ def _lower_table(context: Any, builder: Any, world_type: Any, directory: Any, na
     return array._getvalue()
 
 
-@intrinsic
-def world_at(typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], _INT.as_pointer())
+def opener(kind: DirectoryType) -> Any:
+    """The compiled function from an address to the directory there."""
 
-    return WORLD(types.int64), generate
+    def directory_at(typing_context: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.inttoptr(arguments[0], _INT.as_pointer())
+
+        return kind(types.int64), generate
+
+    return intrinsic(directory_at)
+
+
+world_at = opener(WORLD)
 
 
 @intrinsic

@@ -71,18 +71,25 @@ def _send(scheme: Scheme, features: Features) -> list[Step]:
 
 
 @functools.cache
-def observed(scheme: Scheme, features: Features, fields: tuple[str, ...], counters: bool) -> Program:
-    """For an agent, which gets an observation with these fields, and a reward."""
+def observed(
+    scheme: Scheme, features: Features, fields: tuple[str, ...], counters: bool, agent: Step | None = None
+) -> Program:
+    """For an agent, which gets an observation with these fields, and a reward.
+
+    A compiled `agent` is a step that turns the observation into the action. It needs no reward.
+    """
     reward = _costs.show_costs if features.costs else _observe.show_reward
-    send = [*_send(scheme, features), reward, *[_observe.show_counters] * counters, _close_slot]
+    decide, tell = ([agent], []) if agent else ([], [reward, *[_observe.show_counters] * counters])
+    send = [*_send(scheme, features), *tell, _close_slot]
     extras = [step for name, step in (_observe.OPTIONAL_FIELDS | FIELD_STEPS).items() if name in fields]
     if scheme.separated:
         begin = [_nature.update_outages, _observe.reveal_slot]
         show = [_observe.show_nodes, _observe.show_transit, *extras]
-        return Program([*_serve(scheme), scheme.offer, *send], begin, show, features.costs)
+        return Program([*decide, *_serve(scheme), scheme.offer, *send], begin, show, features.costs)
     offer_again = [scheme.offer] * (scheme.offer is not _offer.offer)
     show = [_observe.show_nodes, _offer.offer, _observe.show_offers, *extras]
-    return Program([*offer_again, *send], [*_serve(scheme), _observe.reveal_slot], show, features.costs)
+    begin = [*_serve(scheme), _observe.reveal_slot]
+    return Program([*decide, *offer_again, *send], begin, show, features.costs)
 
 
 @functools.cache

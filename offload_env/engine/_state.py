@@ -6,8 +6,17 @@ from typing import Annotated, Any, get_type_hints
 import numpy as np
 
 
-def _record(**fields: Any) -> np.dtype:
+def record(**fields: Any) -> np.dtype:
     return np.dtype(list(fields.items()), align=True)
+
+
+def tables_of(owner: type) -> dict[str, tuple[int, np.dtype, int]]:
+    """Per annotated table: its row in a directory, its element type and its dimensions."""
+    return {
+        name: (row, np.dtype(hint.__metadata__[0]), hint.__metadata__[1])
+        for row, (name, hint) in enumerate(get_type_hints(owner, include_extras=True).items())
+        if hasattr(hint, "__metadata__")
+    }
 
 
 NONE = -1
@@ -16,7 +25,7 @@ POISSON_TABLE = 16
 DELAY_BINS = 256  # of the counter `delay_counts`; the last one also takes every longer delay
 
 # Indices are unsigned where they can be, which spares numba's check for negative ones.
-EPISODE = _record(
+EPISODE = record(
     slot="i8",
     horizon="i8",
     computed="i8",  # how many slots have had their Compute
@@ -55,7 +64,7 @@ EPISODE = _record(
     next_task_change="i8",
     next_outage="i8",
 )
-NODE = _record(
+NODE = record(
     jobs="i8",  # waiting, in transit or in service here
     charged="i8",  # `jobs` when Compute began: this node's share of the slot's cost
     first_processor="u4",
@@ -63,20 +72,18 @@ NODE = _record(
     in_service="i4",  # jobs that end in a later slot
     outages="i4",
 )
-PROCESSOR = _record(
-    free="f8", since="i8", finish_slot="i8", hops="i4", born="i4"
-)  # free at time since + free
-SERVICE = _record(rate="f8", duration="f8", pace="f8", all_stages="?")  # duration = P / rate = 1 / pace
-QUEUE = _record(length="i8", bias="f8", head="u4", tail="u4")  # length counts jobs
-COLUMN = _record(holds="u4", destination="i4")  # of `queues`: where its jobs leave it, or NONE
-SERVER = _record(node="u4", column="u4")
-LINK = _record(source="u4", target="u4")
-CHANNEL = _record(mean="f8", std="f8", trace="i4", outages="i4")
-CARRIED = _record(packets="i8", shown="i8")  # over a link so far, and by the end of the last step
-FINISHED = _record(jobs="i8", delay="i8")  # at a node, in this slot
-OFFER = _record(pressure="f8", sender="u4", receiver="u4", commodity="u4", rate="i4")
-CONTEST = _record(utility="f8", link="i4", taken="?")  # a node's best link in a round of LGS
-TASK = _record(
+PROCESSOR = record(free="f8", since="i8", finish_slot="i8", hops="i4", born="i4")  # free at time since + free
+SERVICE = record(rate="f8", duration="f8", pace="f8", all_stages="?")  # duration = P / rate = 1 / pace
+QUEUE = record(length="i8", bias="f8", head="u4", tail="u4")  # length counts jobs
+COLUMN = record(holds="u4", destination="i4")  # of `queues`: where its jobs leave it, or NONE
+SERVER = record(node="u4", column="u4")
+LINK = record(source="u4", target="u4")
+CHANNEL = record(mean="f8", std="f8", trace="i4", outages="i4")
+CARRIED = record(packets="i8", shown="i8")  # over a link so far, and by the end of the last step
+FINISHED = record(jobs="i8", delay="i8")  # at a node, in this slot
+OFFER = record(pressure="f8", sender="u4", receiver="u4", commodity="u4", rate="i4")
+CONTEST = record(utility="f8", link="i4", taken="?")  # a node's best link in a round of LGS
+TASK = record(
     rate="f8",
     last_mass="f8",  # the Poisson probability at the end of the task's table
     due="i8",
@@ -91,14 +98,14 @@ TASK = _record(
 )
 # Consecutive jobs of one task that have shared their whole path so far.
 # `station` is where a stage was computed last, as an index into the flattened `service`.
-RUN = _record(first="i8", count="i4", task="u4", born="i4", hops="i4", next="u4", station="u4")
+RUN = record(first="i8", count="i4", task="u4", born="i4", hops="i4", next="u4", station="u4")
 # `finished` is the slot of the drop where `node` is NONE.
-DONE = _record(first="i8", count="i4", task="u4", born="i4", hops="i4", finished="i4", node="i4")
-OUTAGE = _record(slot="i8", place="u4", change="i4", is_link="?")
-ROUTE = _record(threshold="f8", link="i4", backward="u4")  # link NONE: compute here
+DONE = record(first="i8", count="i4", task="u4", born="i4", hops="i4", finished="i4", node="i4")
+OUTAGE = record(slot="i8", place="u4", change="i4", is_link="?")
+ROUTE = record(threshold="f8", link="i4", backward="u4")  # link NONE: compute here
 
 # The extended model only.
-TYPE = _record(
+TYPE = record(
     size="i8",
     result="i8",  # of its workflow's last stage
     priority="f8",
@@ -107,18 +114,16 @@ TYPE = _record(
     next="i8",
 )
 # Of the jobs born as a type. `present` is those in the system during the slot that was computed last.
-TOTAL = _record(
-    born="i8", gone="i8", present="i8", job_slots="i8", dropped="i8", joules="f8", joules_now="f8"
-)
-LOAD = _record(
+TOTAL = record(born="i8", gone="i8", present="i8", job_slots="i8", dropped="i8", joules="f8", joules_now="f8")
+LOAD = record(
     packets="i8",
     first_expiry="i4",  # no job of the queue is dropped before this slot
     fillings="u4",  # how often it has stopped being empty
     next_results="i4",  # the node's next listed result queue, or NONE; 0 while this one is not listed
 )
-PROGRESS = _record(packets="u4", filling="u4")  # it counts only during that filling of the queue
-HELD = _record(run="i8", start="i8")  # a processor's job, or NONE once that is dropped
-ACCOUNT = _record(
+PROGRESS = record(packets="u4", filling="u4")  # it counts only during that filling of the queue
+HELD = record(run="i8", start="i8")  # a processor's job, or NONE once that is dropped
+ACCOUNT = record(
     send="f8",
     receive="f8",
     compute="f8",
@@ -192,6 +197,7 @@ class World:
 
     # Views into an environment's buffers. Every `out_NAME` fills the output NAME.
     action: Annotated[np.ndarray, np.float64, 1]
+    agent: Annotated[np.ndarray, np.int64, 1]  # where a compiled agent's memory and steps are
     out_queue: Annotated[np.ndarray, np.float32, 2]
     out_busy: Annotated[np.ndarray, np.float32, 1]
     out_link_rate: Annotated[np.ndarray, np.float32, 1]
@@ -266,14 +272,10 @@ class World:
             setattr(self, name, whole.view(table.dtype).reshape(table.shape))
 
 
-TABLES: dict[str, tuple[int, np.dtype, int]] = {
-    name: (row, np.dtype(hint.__metadata__[0]), hint.__metadata__[1])
-    for row, (name, hint) in enumerate(get_type_hints(World, include_extras=True).items())
-    if hasattr(hint, "__metadata__")
-}
+TABLES = tables_of(World)
 POOLS = ("runs", "spare", "log")  # they grow, and `episode.NAME_used` counts their entries
 OUTPUTS = tuple(name.removeprefix("out_") for name in TABLES if name.startswith("out_"))
-VIEWS = frozenset(["action", *(f"out_{name}" for name in OUTPUTS)])
+VIEWS = frozenset(["action", "agent", *(f"out_{name}" for name in OUTPUTS)])
 # Nothing ever writes into these: a new episode gets new ones. So a fork can share them.
 CONSTANTS = (
     *("columns", "types", "servers", "link_traces", "interferer_starts", "interferers", "outages"),

@@ -135,6 +135,14 @@ def fixed_values(scenario: ScenarioData, world: World, *, conflicts: bool) -> di
     return values | {f"{thing}_mask": np.ones(len(values[name])) for thing, name in counted.items()}
 
 
+def start_outputs(live: dict[str, np.ndarray], lane: int, fixed: dict[str, np.ndarray]) -> None:
+    """Clears a lane's outputs for a new episode, and writes those that stay fixed."""
+    for name, column in live.items():
+        column[lane] = 0
+        if name in fixed:
+            column[lane][tuple(map(slice, fixed[name].shape))] = fixed[name]
+
+
 def offload_choices(scenario: ScenarioData, sizes: Sizes) -> np.ndarray:
     """Which options of an `offload` action are real, as (client places * C, server places + 2)."""
     network = scenario._network

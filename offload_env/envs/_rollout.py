@@ -7,13 +7,15 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from offload_env._errors import InputError, flag, one_of, whole
+from offload_env.agents._agent import CompiledAgent, Seat
 from offload_env.engine import _records, _setup
 from offload_env.engine._drivers import begin, run_until
 from offload_env.engine._fork import fork_world
-from offload_env.engine._slots import ON_ROUTES, RULE_SCHEMES, Scheme, unobserved
+from offload_env.engine._slots import CONTROL_SCHEMES, ON_ROUTES, RULE_SCHEMES, Scheme, unobserved
 from offload_env.engine._state import World
 from offload_env.envs._controls import as_action, choice_count, require_valid
 from offload_env.envs._episode import Episode
+from offload_env.envs._piloting import seat_agent
 from offload_env.envs._settings import Settings
 from offload_env.rendering._viewer import Viewer
 from offload_env.scenario._job_types import Features
@@ -50,28 +52,51 @@ def _checked(routes: StaticRoutes, scenario: Scenario) -> StaticRoutes:
     return StaticRoutes(computing, sending)
 
 
-class Rollout:
-    """Plays episodes of a `Source` under a rule, with no observations and so at the engine's full speed."""
+def _scheme_of(rule: str | StaticRoutes | CompiledAgent) -> Scheme:
+    if isinstance(rule, CompiledAgent):
+        return CONTROL_SCHEMES[rule.control]
+    return ON_ROUTES if isinstance(rule, StaticRoutes) else RULE_SCHEMES[one_of("rule", rule, RULES)]
 
-    def __init__(self, source: Source) -> None:
-        self._source, self._world = source, World()
+
+class Rollout:
+    """Plays episodes of a `Source` under a rule, with no Python between slots, at the engine's full speed.
+
+    Without `record_jobs` it has `metrics`, but no `episode()`.
+    """
+
+    def __init__(self, source: Source, *, record_jobs: bool = True) -> None:
+        self._source, self._world, self._recording = source, World(), flag("record_jobs", record_jobs)
         self._playing: tuple[Scenario, tuple[int, int]] | None = None
+        self._seat: Seat | None = None
         self._viewer = Viewer("rgb_array")
 
-    def reset(self, rule: str | StaticRoutes, network_seed: int = 0, instance: int = 0) -> None:
-        """Starts an episode under one of `offload_env.model.RULES`, or under static routes."""
-        scheme = ON_ROUTES if isinstance(rule, StaticRoutes) else RULE_SCHEMES[one_of("rule", rule, RULES)]
+    def reset(
+        self, rule: str | StaticRoutes | CompiledAgent, network_seed: int = 0, instance: int = 0
+    ) -> None:
+        """Starts an episode under one of `offload_env.model.RULES`, static routes, or a compiled agent."""
+        scheme, world = _scheme_of(rule), self._world
         seeds = whole("network_seed", network_seed), whole("instance", instance)
         self._playing, scenario = None, self._source.scenario(*seeds)
         if scheme is ON_ROUTES and scenario.features.costs:
             raise InputError("static routes carry plain jobs only, and this scenario has types or power")
-        _setup.require_room(_setup.predicted_bytes(scenario, separated=scheme.separated, recording=True))
-        _setup.start_episode(self._world, scenario, seeds, separated=scheme.separated, recording=True)
+        needs = {"separated": scheme.separated, "recording": self._recording}
+        _setup.require_room(_setup.predicted_bytes(scenario, **needs))
+        _setup.start_episode(world, scenario, seeds, **needs)  # type: ignore[arg-type]
         if isinstance(rule, StaticRoutes):
-            _setup.add_routes(self._world, *_checked(rule, scenario))
-        self._program = unobserved(scheme, scenario.features)
-        begin(self._program, self._world)
+            _setup.add_routes(world, *_checked(rule, scenario))
+        if isinstance(rule, CompiledAgent):
+            self._seat, self._program = seat_agent(rule, world, scenario)
+        else:
+            self._seat, self._program = None, unobserved(scheme, scenario.features)
+        begin(self._program, world)
         self._playing = scenario, seeds
+
+    def swap(self, agent: CompiledAgent) -> None:
+        """Lets other weights take over a compiled agent's running episode."""
+        self._started()
+        if self._seat is None or not isinstance(agent, CompiledAgent) or agent.control != self._seat.control:
+            raise InputError("swap() takes a compiled agent of the control that the episode was started with")
+        self._seat.take(agent)
 
     def run(self, slots: int | None = None) -> None:
         """So many more slots, or all that are left."""
@@ -87,7 +112,15 @@ class Rollout:
 
     def episode(self) -> Episode:
         """The results, once the horizon is reached."""
+        if not self._recording:
+            raise InputError("episode() needs record_jobs=True")
         return Episode(self._world, *self._started())
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """Of the episode so far, as in the last step's info."""
+        self._started()
+        return _records.metrics(self._world)
 
     def frame(self, title: str = "") -> np.ndarray:
         """A picture of the current state."""

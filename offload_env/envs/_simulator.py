@@ -170,10 +170,7 @@ class Simulator:
         )
         self.actions[index] = 0  # under `full`, the first Compute reads it
         values = _observations.fixed_values(scenario, lane.world, conflicts=settings.observe_conflicts)
-        for name, column in self.live.items():
-            column[index] = 0
-            if name in values:
-                column[index][tuple(map(slice, values[name].shape))] = values[name]
+        _observations.start_outputs(self.live, index, values)
         begin(self.program, lane.world)
         lane.scenario = scenario
         return self.lane_info(index, False) if settings.uniform_info else lane.seed_info()

@@ -50,6 +50,11 @@ class Network:
         return matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
 
     @cached_property
+    def distinct_interference(self) -> np.ndarray:
+        """A file may list a pair twice, or both ways round."""
+        return upper_pairs(adjacency(self.interference, len(self.links)))
+
+    @cached_property
     def conflicts(self) -> np.ndarray:
         return conflict_pairs(self.links, len(self.ids), self.interference)
 

@@ -62,13 +62,7 @@ def test_the_compiled_rules_equal_their_all_zero_actions(seed, features):
         assert scenario.computes_all_stages[done["node"], done["type"]].all()
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(name, marks=[pytest.mark.extra("learn")] * (name[:3] in ("gcn", "ppo")))
-        for name in BUILT_IN
-    ],
-)
+@pytest.mark.parametrize("name", BUILT_IN)
 def test_a_built_in_policy_plays_apps_or_refuses_by_name(name):
     if name == "joint_lp":
         with pytest.raises(PolicyError, match="joint_lp's program describes plain jobs only"):

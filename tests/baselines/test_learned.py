@@ -2,22 +2,20 @@ import copy
 import json
 import shutil
 
+import gymnasium as gym
 import networkx as nx
 import numpy as np
 import pytest
-from support import DATA, assert_same, make, play, random_document, shared
+from safetensors.numpy import load_file, save_file
+from support import DATA, assert_same, make, play, python, random_document, shared
 
-from offload_baselines import evaluate, get_policy, summarize
+from offload_baselines import Policy, evaluate, get_policy, summarize
+from offload_baselines._agent_files import SHIPPED
 from offload_env import InputError, Scenario, import_topology
-
-pytest.importorskip("torch_geometric")
-from torch_geometric.data import Batch
-
-from offload_baselines.learned import GraphObservation
-from offload_baselines.learned._actors import DESIGNS
-from offload_baselines.learned._agents import _SHIPPED as SHIPPED
+from offload_env.agents import DESIGNS
 
 LEARNED = ["gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload"]
+SHIPPED_AGENTS = [*LEARNED, "gcn_full"]
 
 
 def busy_observation(scenario="geometric", **arguments):
@@ -124,13 +122,63 @@ def test_a_damaged_agent_is_named(tmp_path, name, content, message):
         get_policy(folder)
 
 
+def test_every_shipped_agent_runs_without_torch():
+    code = """
+import sys, networkx, offload_baselines as b
+names = [name for name in b.BUILT_IN if name.startswith(("gcn", "ppo"))]
+print(len(b.evaluate(names, "small", networks=1, instances=1, horizon=20)), end=" ")
+print(b.mwis.solve(networkx.path_graph(3), [2, 3, 2], "gcn_lgs"), "torch" in sys.modules)
+"""
+    assert python(code).stdout == f"{len(SHIPPED_AGENTS)} [0, 2] False\n"
+
+
+@pytest.mark.parametrize("name", LEARNED)
+def test_a_wrapper_takes_an_agent_out_of_the_engine_and_changes_nothing(name):
+    wrapped = Policy(get_policy(name), name="wrapped", wrapper=gym.Wrapper)
+    table = evaluate([name, wrapped], "geometric", nodes=40, networks=1, instances=2, horizon=100, workers=1)
+    inside, outside = (rows["makespan"].tolist() for _, rows in table.groupby("policy"))
+    assert inside == outside
+
+
+def test_a_sweep_knows_an_agent_by_its_weights_and_forgives_only_an_earlier_releases_rounding(tmp_path):
+    agent, out = shutil.copytree(SHIPPED / "gcn_lgs", tmp_path / "agent"), tmp_path / "out"
+
+    def run():
+        return evaluate([agent], "small", networks=1, instances=1, horizon=50, out=out)
+
+    def store(row):
+        (out / "progress.jsonl").write_text(json.dumps(row) + "\n")
+
+    makespan = run()["makespan"][0]
+    row = json.loads((out / "progress.jsonl").read_text())
+    unmarked = {name: value for name, value in row.items() if name != "checks"}
+    store(unmarked | {"makespan": 1.002 * makespan})
+    with pytest.warns(UserWarning, match="rounded its network otherwise"):
+        assert run()["makespan"][0] == 1.002 * makespan
+    for changed in (unmarked | {"makespan": 1.1 * makespan}, row | {"makespan": 1.002 * makespan}):
+        store(changed)
+        with pytest.raises(InputError, match="makespan was"):
+            run()
+    store(row)
+    weights = load_file(agent / "weights.safetensors")
+    weights["network.read_out.weight"][0, 0] *= 1.000001
+    save_file(weights, agent / "weights.safetensors")
+    with pytest.raises(InputError, match="weights are not the same"):
+        run()
+
+
 def test_folders_of_one_name_are_told_apart(tmp_path):
     folders = [shutil.copytree(SHIPPED / "ppo_bias", tmp_path / run / "seed0") for run in "ab"]
     table = evaluate(folders, "small", networks=1, instances=1, horizon=5)
     assert table["policy"].tolist() == [str(folder.resolve()) for folder in folders]
 
 
+@pytest.mark.extra("learn")
 def test_graph_observations_hold_the_network_and_batch():
+    from torch_geometric.data import Batch
+
+    from offload_baselines.learned import GraphObservation
+
     env = GraphObservation(make(pad=True, observe_conflicts=True), scale=False)
     graph, obs = env.reset(seed=0)[0], make(observe_conflicts=True).reset(seed=0)[0]
     links = len(obs["links"])

@@ -55,7 +55,6 @@ def test_exact_reaches_the_proven_optima_of_the_smaller_graphs():
     np.testing.assert_allclose(*np.transpose(totals), rtol=1e-6)
 
 
-@pytest.mark.extra("learn")
 def test_gcn_lgs_reaches_its_share_of_the_proven_optima():
     assert (
         np.mean(
@@ -65,7 +64,6 @@ def test_gcn_lgs_reaches_its_share_of_the_proven_optima():
     )
 
 
-@pytest.mark.extra("learn")
 def test_gcn_lgs_sees_past_a_greedy_choice_in_any_unit():
     for unit in (1e-200, 1, 1e200):
         assert solve(nx.star_graph(4), unit * np.array([1, 0.8, 0.8, 0.8, 0]), "gcn_lgs") == [1, 2, 3]

@@ -164,7 +164,8 @@ def test_a_default_folder_is_reused_only_while_unfinished_and_unchanged(module, 
     "name",
     [
         "maxweight",
-        *(pytest.param(each, marks=pytest.mark.extra("learn")) for each in ("gcn_lgs", "ppo_bias")),
+        "gcn_lgs",
+        "ppo_bias",
     ],
 )
 def test_a_policy_of_a_policy_is_a_copy_under_another_name(name):
@@ -202,9 +203,7 @@ def test_an_unfinished_released_sweep_of_a_file_and_a_function_resumes(tmp_path)
     pd.testing.assert_frame_equal(load_results(folder), run(10))
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param("sweep-v1-learned", marks=pytest.mark.extra("learn")), "sweep-v2"]
-)
+@pytest.mark.parametrize("name", ["sweep-v1-learned", "sweep-v2"])
 def test_a_released_record_reruns_and_gives_its_episodes(name):
     table = Sweep.from_record(RELEASED / name).run(workers=1)
     pd.testing.assert_frame_equal(table, load_results(RELEASED / name))

@@ -100,10 +100,10 @@ def test_a_mistake_gets_one_message_and_leaves_nothing(tmp_path, arguments, word
     assert not os.listdir(tmp_path)
 
 
-def test_a_learned_policy_without_the_extra_says_what_to_install(tmp_path):
+def test_training_without_the_extra_says_what_to_install(tmp_path):
     code = "import sys; sys.modules['torch'] = None; from offload_training.cli import main; main()"
     result = subprocess.run(
-        [sys.executable, "-c", code, "compare", "--policy", "gcn_lgs"],
+        [sys.executable, "-c", code, "train", "--out", "run"],
         capture_output=True,
         text=True,
         cwd=tmp_path,

@@ -4,15 +4,13 @@ import subprocess
 import networkx as nx
 import numpy as np
 import pytest
-from support import COMMAND, DATA, cli, line, make, play, wait_for
+from support import COMMAND, DATA, cli, line, wait_for
 
 from offload_baselines import evaluate, mwis, summarize
 from offload_env import InputError, Scenario
 from offload_training import TrainSettings, train
 
 torch = pytest.importorskip("torch")
-from offload_baselines.learned._actors import Actor  # noqa: E402
-from offload_training.trainers._population import population_outputs  # noqa: E402
 
 
 @pytest.mark.parametrize(
@@ -108,23 +106,6 @@ def test_a_run_can_start_from_an_agent_and_mix_in_a_second_scenario(tmp_path):
     assert alone["curve"][0][1] < card["curve"][0][1] < 1  # the second leaves a scheduler little choice
     with pytest.raises(InputError, match="does not fit"):
         train(TrainSettings("bias", scenario="small", start_from="gcn_lgs"), tmp_path / "other")
-
-
-def test_the_compiled_population_equals_the_torch_network():
-    actor, obs = Actor("schedule"), play(make("geometric", horizon=30, observe_conflicts=True))[-1][0]
-    sites = actor.design.sites({name: np.stack([values] * 2) for name, values in obs.items()})
-    population = (
-        np.random.default_rng(0)
-        .normal(0, 0.3, (2, sum(map(torch.numel, actor.parameters()))))
-        .astype(np.float32)
-    )
-    owners = sites.places // len(obs["links"])
-    outputs = population_outputs(population, owners, sites) * actor.design.gain
-    for member, weights in enumerate(population):
-        torch.nn.utils.vector_to_parameters(torch.from_numpy(weights), actor.parameters())
-        np.testing.assert_allclose(
-            outputs[owners == member], actor(sites).detach()[owners == member], atol=1e-4
-        )
 
 
 def test_a_device_that_is_not_there_is_named(tmp_path):

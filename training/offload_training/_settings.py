@@ -29,9 +29,9 @@ class TrainSettings:
     """Settings left at None take the algorithm's default."""
 
     control: str = "schedule"
-    """schedule, bias or offload."""
+    """schedule, bias, offload or full."""
     algo: str = "ppo"
-    """ppo; gcn, the GCN scheduler by evolution strategies; or gcn-mwis, the GCN of `mwis.solve`."""
+    """ppo; gcn, the same network by evolution strategies; or gcn-mwis, the GCN of `mwis.solve`."""
     scenario: Any = "paper"
     """As for the environment. Of a preset or a function, networks 1000 and up are used."""
     loads: Sequence[float] = ()
@@ -55,9 +55,9 @@ class TrainSettings:
     """For ppo: your own network, features or reward, as a `Model` or its FILE.py:NAME."""
 
     def __post_init__(self) -> None:
-        one_of("control to train", self.control, ["schedule", "bias", "offload"])
+        one_of("control to train", self.control, ["schedule", "bias", "offload", "full"])
         defaults = _ALGORITHMS[one_of("algo", self.algo, _ALGORITHMS)]
-        if self.algo != "ppo" and self.control != "schedule":
+        if self.algo == "gcn-mwis" and self.control != "schedule":
             raise InputError(f"algo {self.algo} trains a scheduler, so the control must be schedule")
         for name, value in defaults._asdict().items():
             if getattr(self, name) is None:

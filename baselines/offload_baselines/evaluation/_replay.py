@@ -1,10 +1,13 @@
 """Stored episodes are reused only if scenarios, policies and metrics still give them."""
 
+import math
 import warnings
 from pathlib import Path
 
 from offload_baselines.evaluation._units import Job, Outcome, Row, Unit, difference
 from offload_env import InputError
+
+_CLOSE = 0.03  # of a makespan
 
 
 class ChangedError(InputError):
@@ -25,6 +28,13 @@ def check_stored(job: Job, stored: dict[Unit, list[Row]], folder: Path) -> Outco
         replay = _replay(job, job.sample(unit, row["instance"]))
         if (change := difference(stored[unit], replay.rows)) is None:
             continue
+        if job.mark and _differs_by_rounding(stored[unit], replay.rows):
+            warnings.warn(
+                f"the episodes of {name!r} in {folder} are from a release that rounded its network "
+                f"otherwise. They are close to today's ({change}), so it is assumed to be the same agent",
+                stacklevel=2,
+            )
+            continue
         if difference(replay.rows, _replay(job, replay.unit).rows) is None:
             raise ChangedError(
                 f"{folder} holds a run with other settings (policy {name}, or a metric, has changed: "
@@ -38,6 +48,21 @@ def check_stored(job: Job, stored: dict[Unit, list[Row]], folder: Path) -> Outco
         )
         return None
     return replay
+
+
+def _differs_by_rounding(stored: list[Row], replayed: list[Row]) -> bool:
+    """One close choice that falls the other way changes the rest of an episode a little.
+
+    Rows that name their agent were made with today's rounding, so this never excuses them.
+    """
+    by_instance = {row["instance"]: row for row in stored}
+    return all(
+        "agent" not in old.get("checks", {})
+        and old["jobs"] == new["jobs"]
+        and (not old["jobs"] or math.isclose(old["makespan"], new["makespan"], rel_tol=_CLOSE))
+        for new in replayed
+        if (old := by_instance.get(new["instance"]))
+    )
 
 
 def _replay(job: Job, unit: Unit) -> Outcome:

@@ -47,9 +47,13 @@ class Job:
     def is_stochastic(self) -> bool:
         return self.entrant.policy is not None and self.entrant.policy._stochastic
 
+    @property
+    def mark(self) -> str | None:
+        return self.entrant.policy and self.entrant.policy._player.mark
+
     def sample(self, unit: Unit, instance: int) -> Unit:
         """The least that replays an episode. A batch stays whole, since its size affects the rounding."""
-        batched = self.entrant.policy is not None and self.entrant.policy._batched
+        batched = self.entrant.policy and self.entrant.policy._batched and not self.entrant.is_in_engine
         return unit if batched else unit._replace(instances=(instance,))
 
     def play(self, unit: Unit) -> Outcome:
@@ -62,6 +66,8 @@ class Job:
                     row = keys | {"network": unit.network, "instance": instance}
                     row |= {"status": "infeasible"} if episode is None else self._measure(episode, match)
                     checks = {"actions": _checksum(match.actions.pop(instance, 0.0))}
+                    if self.mark:
+                        checks["agent"] = self.mark
                     if source.spec not in PRESETS:
                         scenario = episode.scenario if episode else source.scenario(unit.network, instance)
                         checks |= {
@@ -103,7 +109,10 @@ def difference(stored: list[Row], replayed: list[Row]) -> str | None:
         for name in [name for name in old if name not in (*KEYS, "checks")]:
             if not _alike(old[name], new.get(name)):
                 return f"at {place}, {name} was {old[name]} and is now {new.get(name)}"
-        if "checks" in old:
+        marks = [row.get("checks", {}).get("agent") for row in (old, new)]
+        if marks[0] and marks[0] != marks[1]:
+            return f"at {place}, its weights are not the same"
+        if "checks" in old and marks[0] == marks[1]:
             before, now = old["checks"]["actions"], new["checks"]["actions"]
             if not np.allclose(before, now, rtol=0, atol=_ROUNDING * before[1] + 1e-9):
                 return f"at {place}, its actions are not the same"

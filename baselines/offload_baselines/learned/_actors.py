@@ -5,37 +5,19 @@ import inspect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from offload_baselines.learned import features
-from offload_baselines.learned._network import GraphNetwork
-from offload_baselines.learned.features import Batch, Sites
+from offload_baselines.learned._network import GraphNetwork, arrays_of
 from offload_env import InputError
+from offload_env.agents import DESIGNS, RULE_HEAD_START, CompiledAgent, Sites, action_shape
 from offload_env.internal import load_object, shown, split_spec
-from offload_env.model import ACTION_GAIN
 
-_RULE_HEAD_START = 2.0  # the logit of `offload`'s option 0, so that exploring starts near the paper's rule
+Batch = dict[str, np.ndarray]  # observations with a leading axis of environments
 IMPOSSIBLE = -1e8
-
-
-class Design(NamedTuple):
-    sites: Callable[[Batch], Sites]
-    features: int
-    width: int
-    layers: int
-    gain: float = 1.0  # from the network's output to the action
-    log_std: float = 0.0  # of gentle exploration, in units of the action
-
-
-DESIGNS = {
-    "schedule": Design(features.link_sites, 17, 16, 2, gain=1 / ACTION_GAIN, log_std=-2.3),
-    "bias": Design(features.queue_sites, 13, 16, 1, gain=0.1, log_std=-3.5),
-    "offload": Design(features.destination_sites, 17, 32, 0),
-}
 
 
 @dataclass(frozen=True)
@@ -66,12 +48,6 @@ class Model:
         if found is not None and not callable(found):
             raise InputError(f"model must be a Model, a torch module or FILE.py:NAME, not {shown(given)}")
         return cls(found)
-
-
-def action_shape(control: str, obs: Batch) -> tuple[int, ...]:
-    if control == "offload":
-        return len(obs["clients"]), obs["clients"].shape[1] * obs["queue"].shape[2]
-    return obs["link_rate" if control == "schedule" else "queue"].shape
 
 
 class Actor(nn.Module):
@@ -110,6 +86,11 @@ class Actor(nn.Module):
         if sites:
             self(sites)  # lazy layers take their sizes now
 
+    def compiled(self) -> CompiledAgent | None:
+        """A copy with today's weights that runs inside the engine. None with an own network or features."""
+        is_built_in = self.model.network is None and self.model.features is None
+        return CompiledAgent(self.control, arrays_of(self)) if is_built_in else None
+
     def _outputs(self, sites: Sites) -> Tensor:
         if isinstance(self.network, GraphNetwork):
             return self.network.at(sites)
@@ -122,11 +103,17 @@ class Actor(nn.Module):
 
     def forward(self, sites: Sites) -> Tensor:
         """Each site's mean action (K,) or, under `offload`, its options' logits (K, O)."""
-        outputs = self._outputs(sites) * self.design.gain
+        return self.means(sites, self._outputs(sites))
+
+    def means(self, sites: Sites, outputs: Tensor) -> Tensor:
+        """What `forward` makes of the network's outputs."""
+        outputs = outputs * self.design.gain
+        if sites.gains is not None:
+            outputs = outputs * torch.as_tensor(sites.gains, device=outputs.device)
         if sites.options is None:
             return outputs
         options = torch.as_tensor(sites.options, device=outputs.device)
-        logits = outputs.reshape(options.shape) + _RULE_HEAD_START * (options == 0)
+        logits = outputs.reshape(options.shape) + RULE_HEAD_START * (options == 0)
         return logits.masked_fill(options < 0, IMPOSSIBLE)
 
     def actions(self, obs: Batch, sites: Sites, decisions: np.ndarray) -> np.ndarray:

@@ -1,9 +1,6 @@
-"""Agents on disk: a folder with agent.json and weights.safetensors. Loading one runs no code."""
+"""Agents on disk, as torch modules. Loading one runs no code."""
 
-import functools
 import json
-import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,58 +8,31 @@ import safetensors.torch
 import torch
 from torch import Tensor, nn
 
-from offload_baselines.learned._actors import DESIGNS, Actor, Model
-from offload_baselines.learned._network import GraphNetwork
-from offload_baselines.learned.features import weighted_sites
+from offload_baselines._agent_files import CARD, FORMAT, MWIS, VERSION, WEIGHTS, AgentFiles
+from offload_baselines.learned._actors import Actor, Model
 from offload_env import EdgeOffloadVectorEnv, InputError
-from offload_env.internal import read_versioned, replacing, shown, write_text
-
-_SHIPPED = Path(__file__).parent / "weights"
-_CARD, _WEIGHTS = "agent.json", "weights.safetensors"
-_MWIS = "mwis"  # in place of a control: the network of `mwis.solve`
-_FORMAT, _VERSION = "edge-offload-agent", 2  # version 1 had no `model`
+from offload_env.internal import replacing, write_text
 
 
-class AgentFolder:
+class AgentFolder(AgentFiles):
     """A training folder, or a shipped agent by its name. Pass a `Path` for a folder of such a name."""
-
-    def __init__(self, place: str | os.PathLike[str]) -> None:
-        is_shipped = place in [each.name for each in _SHIPPED.iterdir()]
-        self.path = _SHIPPED / place if is_shipped else Path(place)
-
-    def exists(self) -> bool:
-        return (self.path / _CARD).is_file()
-
-    def card(self) -> dict[str, Any]:
-        """What agent.json holds."""
-        if not self.exists():
-            raise InputError(f"{self.path} is no training folder: it has no {_CARD}")
-        return read_versioned(self.path / _CARD, _FORMAT, _VERSION, ("control",))
 
     def save(self, agent: nn.Module, details: dict[str, Any]) -> None:
         """Writes an `Actor`, or the network of `mwis.solve`, so that `compare` or `solve` can take it."""
-        card = {"format": _FORMAT, "version": _VERSION, "control": _MWIS}
+        card = {"format": FORMAT, "version": VERSION, "control": MWIS}
         if isinstance(agent, Actor):
             card["control"], model = agent.control, agent.model
             if own := [part for part in ("network", "features") if getattr(model, part) is not None]:
                 card["model"] = {"own": own, "inputs": agent.inputs, "outputs": _sample_outputs(agent)}
-        self.write_tensors(_WEIGHTS, agent.state_dict())
+        self.write_tensors(WEIGHTS, agent.state_dict())
         lines = (f' "{key}": {json.dumps(value)}' for key, value in (card | details).items())
-        write_text(self.path / _CARD, "{\n" + ",\n".join(lines) + "\n}\n")
+        write_text(self.path / CARD, "{\n" + ",\n".join(lines) + "\n}\n")
 
     def actor(self, model: Any = None) -> Actor:
         """With the folder's weights. One that was trained with a `Model`'s network or features needs it."""
-        card = self.card()
-        control, own = card["control"], card.get("model")
-        if control not in list(DESIGNS):
-            use = (
-                "pass it to mwis.solve(folder=...)"
-                if control == _MWIS
-                else "it cannot run in the environment"
-            )
-            raise InputError(f"{self.path} holds an agent for {shown(control)}; {use}")
+        control, own = self.control(), self.card().get("model")
         if own and not (isinstance(own, dict) and isinstance(own.get("inputs"), int)):
-            raise InputError(f"{self.path / _CARD}: the entry `model` is damaged")
+            raise InputError(f"{self.path / CARD}: the entry `model` is damaged")
         if own and model is None:
             raise InputError(
                 f"{self.path} was trained with a model of your own, and a folder holds no code; give it with "
@@ -84,10 +54,9 @@ class AgentFolder:
     def fill(self, module: nn.Module, tensors: dict[str, Tensor] | None = None) -> None:
         """Loads the folder's weights, or the given ones, into a module."""
         try:
-            module.load_state_dict(self.read_tensors(_WEIGHTS)[0] if tensors is None else tensors)
+            module.load_state_dict(self.read_tensors(WEIGHTS)[0] if tensors is None else tensors)
         except RuntimeError as error:
-            cause = " ".join(str(error).split())
-            raise InputError(f"{self.path} does not fit the agent's network: {cause}") from None
+            raise self.misfit(" ".join(str(error).split())) from None
 
     def write_tensors(
         self, name: str, tensors: dict[str, Tensor], metadata: dict[str, str] | None = None
@@ -99,12 +68,8 @@ class AgentFolder:
 
     def read_tensors(self, name: str) -> tuple[dict[str, Tensor], dict[str, str]]:
         """The tensors and metadata of a safetensors file in the folder."""
-        try:
-            with safetensors.safe_open(self.path / name, "pt") as file:
-                keys = file.keys()
-                return {key: file.get_tensor(key).clone() for key in keys}, file.metadata() or {}
-        except (OSError, safetensors.SafetensorError) as error:
-            raise InputError(f"{self.path / name}: not a readable safetensors file: {error}") from None
+        tensors, metadata = self._read(name, "pt")
+        return {key: tensor.clone() for key, tensor in tensors.items()}, metadata
 
 
 @torch.no_grad()
@@ -121,29 +86,3 @@ def _sample_outputs(actor: Actor) -> list[float] | None:
     except Exception:  # features may be made for the user's own networks only
         return None
     return np.nan_to_num(np.resize(outputs, actor.inputs + 8)).tolist()
-
-
-def _load_mwis_network(folder: AgentFolder) -> GraphNetwork:
-    if folder.card()["control"] != _MWIS:
-        raise InputError(f"{folder.path} was not trained with --algo gcn-mwis")
-    with torch.random.fork_rng(devices=[]):
-        network = GraphNetwork.for_mwis()
-    folder.fill(network)
-    return network
-
-
-@functools.cache
-def _shipped_mwis_network() -> GraphNetwork:
-    return _load_mwis_network(AgentFolder("gcn_mwis"))
-
-
-@torch.inference_mode()
-def mwis_factors(edges: np.ndarray, weights: np.ndarray, folder: str | None) -> np.ndarray:
-    """The GCN's factor for each vertex. Those without positive weight take no part."""
-    network = _shipped_mwis_network() if folder is None else _load_mwis_network(AgentFolder(Path(folder)))
-    factors, taking_part = np.ones(len(weights)), weights > 0
-    if taking_part.any():
-        renumbered = (taking_part.cumsum() - 1)[edges[taking_part[edges].all(axis=1)]]
-        outputs = network.at(weighted_sites(renumbered, weights[taking_part]))
-        factors[taking_part] = outputs.double().clamp(-200, 200).exp().numpy()
-    return factors

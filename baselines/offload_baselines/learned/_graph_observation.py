@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch_geometric.data import Batch, Data
 
-from offload_baselines.learned.features import both_ways
 from offload_env import scale_observation
+from offload_env.internal import both_ways
 
 _NODE_FIELDS = (
     "queue",

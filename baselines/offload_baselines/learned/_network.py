@@ -1,10 +1,16 @@
 """The graph convolutional network behind every learned policy."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch_geometric.nn import MessagePassing
 
-from offload_baselines.learned.features import Sites
+from offload_baselines import _mwis_network
+from offload_env.agents import CompiledNetwork, Sites
+
+
+def arrays_of(module: nn.Module) -> dict[str, np.ndarray]:
+    return {name: tensor.cpu().numpy() for name, tensor in module.state_dict().items()}
 
 
 class ShareConv(MessagePassing):
@@ -57,7 +63,11 @@ class GraphNetwork(nn.Module):
     @classmethod
     def for_mwis(cls) -> "GraphNetwork":
         """The log of each vertex's factor, for `weighted_sites`."""
-        return cls(1, 32, 6, LogShareConv)
+        return cls(1, _mwis_network.WIDTH, _mwis_network.LAYERS, LogShareConv)
+
+    def compiled(self) -> CompiledNetwork:
+        """A copy with today's weights. It is several times quicker where no gradient is needed."""
+        return CompiledNetwork(arrays_of(self), self.embed.in_features, self.width, len(self.layers))
 
     def at(self, sites: Sites) -> Tensor:
         """Its output for each row of the sites' features."""

@@ -1,6 +1,5 @@
 """Plays a Stable-Baselines3 model as it was trained, or refuses."""
 
-import inspect
 import os
 import re
 import warnings
@@ -13,13 +12,21 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
-from offload_baselines._player import Act, Masks, Player, Setup
+from offload_baselines._player import IN_TORCH, Act, Masks, Player, Setup
 from offload_baselines.learned import _sb3_fit as fit
 from offload_baselines.learned._sb3_agents_env import AgentsVecEnv
+from offload_baselines.learned._sb3_decisions import FLAG_COLUMNS, DecisionPlayer, takes_masks
 from offload_baselines.learned._sb3_policy import GraphPolicy, MaskableGraphPolicy, control_of
 from offload_baselines.learned._sb3_steps import Normalize, Stack, Step, frozen, read_steps
 from offload_baselines.learned._sb3_vec_env import OffloadVecEnv
-from offload_baselines.learned._sb3_wrappers import Ground, policy_arguments, read_ground, read_remote_ground
+from offload_baselines.learned._sb3_wrappers import (
+    DECISION_FACES,
+    Ground,
+    policy_arguments,
+    read_ground,
+    read_remote_ground,
+    unplayable,
+)
 from offload_env import AgentViews, InputError, ScaleObservation
 
 _ADVICE = (
@@ -28,30 +35,43 @@ _ADVICE = (
 )
 
 
-class ModelPlayer(Player):
+def model_player(
+    model: Any, control: str | None, has_wrapper: bool, normalize: Any, ignore: Iterable[type]
+) -> Player:
     """It holds copies, so later training does not change it."""
+    policy = cloudpickle.loads(cloudpickle.dumps(model.policy))
+    policy.optimizer = None
+    left_out = (ignore,) if isinstance(ignore, type) else tuple(ignore)
+    steps, venv = read_steps(model.get_env(), left_out)
+    ground = _read_ground(venv, left_out, not has_wrapper)
+    spaces = model.observation_space, model.action_space
+    face = next((face for face in DECISION_FACES if face.both_spaces() == spaces), None)
+    trained = face.control if face else ground and ground.arguments["control"]
+    if control and trained and trained != control:
+        raise InputError(f"the model was trained under control={trained!r}, not {control!r}")
+    steps = _with_normalizer(steps, model, normalize, face)
+    if face:
+        return DecisionPlayer(policy, face, steps, is_saved=ground is None)
+    if ground and ground.is_decision_face:
+        raise unplayable("a VecEnv wrapper that changes its spaces")
+    return ModelPlayer(model, policy, control or trained, steps, ground)
+
+
+class ModelPlayer(Player):
+    """For a model that decides for a whole network."""
 
     def __init__(
-        self, model: Any, control: str | None, has_wrapper: bool, normalize: Any, ignore: Iterable[type]
+        self, model: Any, policy: Any, control: str | None, steps: list[Step], ground: Ground | None
     ) -> None:
-        self._policy = cloudpickle.loads(cloudpickle.dumps(model.policy))
-        self._policy.optimizer = None
-        self._is_graph = isinstance(self._policy, (GraphPolicy, MaskableGraphPolicy))
-        self._takes_masks = "action_masks" in inspect.signature(self._policy.predict).parameters
-        left_out = (ignore,) if isinstance(ignore, type) else tuple(ignore)
-        steps, venv = read_steps(model.get_env(), left_out)
-        self._ground = _read_ground(venv, left_out, not has_wrapper)
-        self._steps = _with_normalizer(steps, model, normalize)
+        self._policy, self._steps, self._ground = policy, steps, ground
+        self._is_graph = isinstance(policy, (GraphPolicy, MaskableGraphPolicy))
+        self.mark = IN_TORCH if self._is_graph else None
+        self._takes_masks = takes_masks(policy)
         normalised = any(isinstance(step, Normalize) for step in self._steps)
         self._last = model._last_original_obs if normalised else model._last_obs
         self._bounds = fit.bounds_of(model.observation_space)
         self._fitted: Setup | None = None
-        trained = self._ground and self._ground.arguments["control"]
-        if control and trained and trained != control:
-            raise InputError(f"the model was trained under control={trained!r}, not {control!r}")
-        self.control = (
-            control or trained or control_of(model.observation_space, model.action_space) or "offload"
-        )
+        self.control = control or control_of(model.observation_space, model.action_space) or "offload"
 
     def setup(self, given: Setup, setting: dict[str, Any]) -> Setup:
         if self._is_graph and self._ground:
@@ -201,10 +221,10 @@ def _read_ground(venv: Any, ignore: tuple[type, ...], copy: bool) -> Ground | No
     return grounds[0]
 
 
-def _with_normalizer(steps: list[Step], model: Any, given: Any) -> list[Step]:
+def _with_normalizer(steps: list[Step], model: Any, given: Any, face: Any) -> list[Step]:
     found = [isinstance(step, Normalize) for step in steps]
     if given is None:
-        if not any(found) and _saw_normalised_observations(model):
+        if not any(found) and _saw_normalised_observations(model, face):
             raise InputError(
                 "the model seems to be trained under VecNormalize, whose statistics are not saved with it; "
                 "pass Policy(model, normalize=PATH), or normalize=False if its observations were not "
@@ -220,11 +240,13 @@ def _with_normalizer(steps: list[Step], model: Any, given: Any) -> list[Step]:
     return [*steps[:place], *([] if given is False else [frozen(given)]), *steps[place + 1 :]]
 
 
-def _saw_normalised_observations(model: Any) -> bool:
-    """A saved model keeps its last observation. Ours are never negative, unless they were centred."""
+def _saw_normalised_observations(model: Any, face: Any) -> bool:
+    """A saved model keeps its last observation. Centring shows in its flags, or in negative amounts."""
     if model._last_original_obs is None:
         return False
     last = model._last_obs
-    return last is None or any(
-        (part < 0).any() for part in (last.values() if isinstance(last, dict) else [last])
-    )
+    if last is None:
+        return True
+    if face:
+        return not np.isin(last[:, FLAG_COLUMNS[face]], (0, 1)).all()
+    return any((part < 0).any() for part in (last.values() if isinstance(last, dict) else [last]))

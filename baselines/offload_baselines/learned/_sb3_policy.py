@@ -11,10 +11,10 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
 
-from offload_baselines.learned._actors import IMPOSSIBLE, Actor, action_shape
+from offload_baselines.learned._actors import IMPOSSIBLE, Actor, Batch
 from offload_baselines.learned._network import GraphNetwork
-from offload_baselines.learned.features import Batch, node_sites
 from offload_env import InputError
+from offload_env.agents import DESIGNS, action_shape, node_sites
 
 _VALUE_UNIT = 100.0  # about 1 / (1 - gamma) steps of a reward near -1
 
@@ -49,10 +49,10 @@ class _Graphs:
 
     def _build_graphs(self, lr_schedule: Any) -> None:
         control = control_of(self.observation_space, self.action_space)
-        if control not in ("schedule", "bias", "offload") or not isinstance(
-            self.observation_space, spaces.Dict
-        ):
-            raise InputError("a graph policy needs the Dict observation, under schedule, bias or offload")
+        if control is None or control not in DESIGNS or not isinstance(self.observation_space, spaces.Dict):
+            raise InputError(
+                "a graph policy needs the Dict observation, under schedule, bias, offload or full"
+            )
         if self.observation_space["links"].dtype != np.int32:
             raise InputError("a graph policy scales observations itself; do not use ScaleObservation with it")
         self.actor, self.critic = Actor(control), GraphNetwork.critic()

@@ -11,7 +11,7 @@ import gymnasium as gym
 from gymnasium import wrappers
 from stable_baselines3.common.monitor import Monitor
 
-from offload_env import EdgeOffloadEnv, InputError
+from offload_env import EdgeDispatchEnv, EdgeLinkEnv, EdgeOffloadEnv, InputError
 
 # These only watch, cut or repeat episodes, so the agent's view does not depend on them.
 _BYSTANDERS = (
@@ -24,6 +24,8 @@ _BYSTANDERS = (
     ),
     *(wrappers.RecordEpisodeStatistics, wrappers.RecordVideo, wrappers.RenderCollection, wrappers.TimeLimit),
 )
+DECISION_FACES = (EdgeDispatchEnv, EdgeLinkEnv)
+_REWARD_ONLY = (gym.RewardWrapper, wrappers.NormalizeReward)
 _ARGUMENTS = ("control", "pad", "observe_conflicts", "observe", "counters")
 
 
@@ -52,6 +54,7 @@ class Ground(NamedTuple):
     wrapper: Any = None
     names: tuple[str, ...] = ()  # of the wrappers
     has_own_masks: bool = False
+    is_decision_face: bool = False
 
 
 def policy_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -62,13 +65,28 @@ def _layers(env: gym.Env) -> list[gym.Wrapper]:
     return [env, *_layers(env.env)] if isinstance(env, gym.Wrapper) else []
 
 
+def unplayable(cause: str, advice: str = "") -> InputError:
+    return InputError(
+        f"the model decides for one task or link under {cause}, which cannot be repeated at all of them; "
+        + f"{advice}, or else " * bool(advice)
+        + "apply it in a function of your own, and play that with the environment's `everywhere`"
+    )
+
+
 def read_ground(env: gym.Env, ignore: tuple[type, ...], *, copy: bool) -> Ground:
     base = env.unwrapped
-    if not isinstance(base, EdgeOffloadEnv):
-        raise InputError(f"the model was trained on {type(base).__name__}, not on EdgeOffload-v0")
     kept = [
         layer for layer in _layers(env) if type(layer) not in _BYSTANDERS and not isinstance(layer, ignore)
     ]
+    if isinstance(base, DECISION_FACES):
+        for name in [type(layer).__name__ for layer in kept if not isinstance(layer, _REWARD_ONLY)]:
+            raise unplayable(
+                f"the wrapper {name}",
+                f"if it changes no observation and no action, pass Policy(model, ignore=[{name}])",
+            )
+        return Ground({"control": base.control}, None, is_decision_face=True)
+    if not isinstance(base, EdgeOffloadEnv):
+        raise InputError(f"the model was trained on {type(base).__name__}, not on an environment of ours")
     gaps: dict[int, tuple[Any, ...]] = {
         id(layer): (layer.env,) for layer in _layers(env) if layer not in kept
     }

@@ -1,20 +1,22 @@
-"""The batched environments that trainers learn and are validated in."""
+"""The episodes that trainers learn from and are validated on."""
 
 import hashlib
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from offload_baselines.learned import Model
-from offload_env import EdgeOffloadVectorEnv, InputError, Source
+from offload_baselines.learned import Actor, Model
+from offload_env import EdgeOffloadVectorEnv, InputError, Rollout, Source
+from offload_env.agents import CompiledAgent
 from offload_env.internal import describe_failure
 from offload_env.model import FIRST_TRAINING_NETWORK
 from offload_training._settings import TrainSettings
+from offload_training.trainers._runs import cost_of, run_all
 
 Batch = dict[str, np.ndarray]
 
@@ -30,9 +32,8 @@ class Arena:
         if settings.mix:
             second = replace(settings, scenario=settings.mix, loads=(), nodes=None, horizon=self.horizon)
             self._grounds.append(_Ground(second, model, group, _VALIDATION_EPISODES // 2))
-        first = self._grounds[0]
-        self.round_steps = first.count * self.horizon
-        self.sample, self.jobs_per_reward = first.sample, first.jobs_per_reward
+        self.round_steps = self._grounds[0].count * self.horizon
+        self.jobs_per_reward = self._grounds[0].jobs_per_reward
         self.has_costs = any(each.has_costs for each in self._grounds)
         # What a resumed run must find unchanged.
         self.problem = {"scenario": [each.digest for each in self._grounds]}
@@ -43,18 +44,21 @@ class Arena:
     def horizon(self) -> int:
         return self._grounds[0].horizon
 
+    def sample(self) -> Batch:
+        return self._grounds[0].judge.reset(seed=0)[0]
+
     def start(self, rng: np.random.Generator, round_number: int) -> tuple[EdgeOffloadVectorEnv, Batch]:
+        """A round's episodes, to step through."""
         return self._grounds[round_number % len(self._grounds)].start(rng)
 
-    def validate(self, act: Callable[[Batch], np.ndarray]) -> float:
+    def rollouts(self, agent: CompiledAgent, rng: np.random.Generator, round_number: int) -> list[Rollout]:
+        """A round's episodes, to run inside the engine."""
+        return self._grounds[round_number % len(self._grounds)].rollouts(agent, rng)
+
+    def validate(self, actor: Actor) -> float:
         """The cost, or minus an own reward, over that of the all-zero action on fixed episodes."""
-        ratios = [ground.ratio(act) for ground in self._grounds]
+        ratios = [ground.ratio(actor) for ground in self._grounds]
         return float(np.mean(ratios) if "reward" in self.problem else np.exp(np.log(ratios).mean()))
-
-
-def episode_costs(info: dict[str, Any]) -> np.ndarray:
-    """From the last step. A plain job's cost is its makespan."""
-    return info["metrics"].get("cost", info["metrics"]["makespan"])
 
 
 def own_rewards(model: Model, obs: Batch, info: dict[str, Any]) -> np.ndarray:
@@ -88,57 +92,97 @@ class _Ground:
         self.has_costs = scenarios[0].features.costs
         own_horizon = min(each.horizon for each in scenarios)
         interference = any(len(each.interference) for each in scenarios)
-        shared: dict[str, Any] = source.arguments | {
+        self._arguments: dict[str, Any] = source.arguments | {
             "horizon": own_horizon,
             "control": settings.control,
-            "observe_conflicts": interference and settings.control == "schedule",
+            "observe_conflicts": interference and settings.control in ("schedule", "full"),
             "observe": model.observe,
             "counters": model.counters,
             "record_jobs": False,
             "autoreset_mode": AutoresetMode.DISABLED,
             "num_threads": 1,  # the networks take most of the time
         }
-        self.count, self._group, self._model = settings.envs, group, model
+        self.count, self._group, self._model, self._source = settings.envs, group, model, source
         self.horizon = own_horizon if settings.horizon is None else settings.horizon
         loads = settings.loads or [source.load]
-        spread = np.resize(loads, self.count // group).repeat(group)
-        training: dict[str, Any] = shared | {"horizon": self.horizon, "load": spread}
-        self._make_envs = partial(EdgeOffloadVectorEnv, self.count, **training)
-        # A padded conflict graph is several times the real one, so such a round keeps to one network.
-        self._one_network = source.count != 1 and shared["observe_conflicts"]
-        resample = source.count != 1 and not self._one_network
-        self._envs = self._make_envs(network_seed=FIRST_TRAINING_NETWORK, resample_network=resample)
-        self._judge = EdgeOffloadVectorEnv(
-            validation_episodes, load=np.resize(loads, validation_episodes), network_seed=networks, **shared
-        )
-        self.sample = self._judge.reset(seed=0)[0]
-        zeros = np.zeros(self._judge.action_space.shape or ())
-        self.reference, self.jobs_per_reward = self._costs(lambda _: zeros)
+        self._loads = np.resize(loads, self.count // group).repeat(group)
+        self._validation = {"load": np.resize(loads, validation_episodes), "network_seed": networks}
+        self._judges = self._rollouts(self._validation["load"], own_horizon)
+        self._players = self._rollouts(self._loads, self.horizon, group)
+        if model.reward:
+            self.reference, self.jobs_per_reward = self._step_by_step(self._zeros)
+        else:
+            zeros = "spbp_spbp" if settings.control == "offload" else "joint_spbp"
+            self.reference, self.jobs_per_reward = self._in_engine(zeros), 1.0
         if np.isnan(self.reference).all():
             raise InputError(f"the scenario {source.label} creates no jobs, so there is nothing to learn")
 
-    def start(self, rng: np.random.Generator) -> tuple[EdgeOffloadVectorEnv, Batch]:
-        seeds = rng.integers(_VALIDATION_EPISODES, 2**31, self.count // self._group)
-        if self._one_network:
-            self._envs = self._make_envs(network_seed=FIRST_TRAINING_NETWORK + int(seeds[0]))
-        return self._envs, self._envs.reset(seed=seeds.repeat(self._group).tolist())[0]
+    def _rollouts(self, loads: np.ndarray, horizon: int, group: int = 1) -> list[Rollout]:
+        """A group shares its Source, which then draws their network once."""
+        sources = [self._source.varied(load=load, horizon=horizon) for load in loads[::group]]
+        return [Rollout(source, record_jobs=False) for source in sources for _ in range(group)]
 
-    def _costs(self, act: Callable[[Batch], np.ndarray]) -> tuple[np.ndarray, float]:
-        """Of each validation episode, and how many jobs in the system are as large as a unit of reward."""
-        obs, info = self._judge.reset(seed=0)
-        costs, jobs, size = np.zeros(self._judge.num_envs), 0, 0.0
+    @cached_property
+    def judge(self) -> EdgeOffloadVectorEnv:
+        """The validation episodes, for what cannot run inside the engine."""
+        return EdgeOffloadVectorEnv(len(self._judges), **self._validation, **self._arguments)
+
+    def _make_envs(self, **arguments: Any) -> EdgeOffloadVectorEnv:
+        return EdgeOffloadVectorEnv(
+            self.count, **self._arguments | {"horizon": self.horizon, "load": self._loads} | arguments
+        )
+
+    @cached_property
+    def _envs(self) -> EdgeOffloadVectorEnv:
+        return self._make_envs(network_seed=FIRST_TRAINING_NETWORK, resample_network=self._source.count != 1)
+
+    def _seeds(self, rng: np.random.Generator) -> list[int]:
+        seeds = rng.integers(_VALIDATION_EPISODES, 2**31, self.count // self._group)
+        return seeds.repeat(self._group).tolist()
+
+    def start(self, rng: np.random.Generator) -> tuple[EdgeOffloadVectorEnv, Batch]:
+        seeds = self._seeds(rng)
+        # A padded conflict graph is several times the real one, so such a round keeps to one network.
+        one_network = self._source.count != 1 and self._arguments["observe_conflicts"]
+        envs = self._make_envs(network_seed=FIRST_TRAINING_NETWORK + seeds[0]) if one_network else self._envs
+        return envs, envs.reset(seed=seeds)[0]
+
+    def rollouts(self, agent: CompiledAgent, rng: np.random.Generator) -> list[Rollout]:
+        for rollout, seed in zip(self._players, self._seeds(rng), strict=True):
+            rollout.reset(agent, FIRST_TRAINING_NETWORK + seed, seed)
+        return self._players
+
+    def _in_engine(self, rule: str | CompiledAgent) -> np.ndarray:
+        """Each validation episode's cost."""
+
+        def started(at: int) -> Rollout:
+            self._judges[at].reset(rule, FIRST_TRAINING_NETWORK + at, at)
+            return self._judges[at]
+
+        run_all(map(started, range(len(self._judges))))
+        return np.array([cost_of(rollout.metrics) for rollout in self._judges])
+
+    def _zeros(self, obs: Batch) -> np.ndarray:
+        return np.zeros(self.judge.action_space.shape or ())
+
+    def _step_by_step(self, act: Callable[[Batch], np.ndarray]) -> tuple[np.ndarray, float]:
+        """Each validation episode's cost, and how many jobs in the system weigh as a unit of reward."""
+        obs, info = self.judge.reset(seed=0)
+        costs, jobs, size = np.zeros(self.judge.num_envs), 0, 0.0
         while "metrics" not in info:
-            obs, _, _, _, info = self._judge.step(act(obs))
+            obs, _, _, _, info = self.judge.step(act(obs))
             if self._model.reward:
                 rewards = own_rewards(self._model, obs, info)
                 costs -= rewards.sum(axis=1)
                 jobs, size = jobs + info["jobs_in_system"].sum(), size + np.abs(rewards).sum()
-        return costs if self._model.reward else episode_costs(info), jobs / size if size else 1.0
+        return costs if self._model.reward else cost_of(info["metrics"]), jobs / size if size else 1.0
 
-    def ratio(self, act: Callable[[Batch], np.ndarray]) -> float:
-        costs = self._costs(act)[0]
+    def ratio(self, actor: Actor) -> float:
+        agent = actor.compiled()
         if self._model.reward:  # it can be 0, or of either sign
-            return float(1 + (costs - self.reference).mean() / (np.abs(self.reference).mean() or 1))
+            excess = self._step_by_step(agent or actor.act)[0] - self.reference
+            return float(1 + excess.mean() / (np.abs(self.reference).mean() or 1))
+        costs = self._in_engine(agent) if agent else self._step_by_step(actor.act)[0]
         return float(np.exp(np.nanmean(np.log(costs / self.reference))))
 
 

@@ -5,6 +5,7 @@ and a decision is credited with the advantages of the nodes around it, and clipp
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,18 +15,19 @@ from scipy import sparse
 from torch import Tensor, distributions, nn
 
 from offload_baselines.learned import Actor, GraphNetwork, Model
-from offload_baselines.learned.features import Sites, node_sites
 from offload_env import InputError
+from offload_env.agents import CompiledNetwork, Sites, node_sites
 from offload_env.internal import adjacency, describe_failure, incidence
 from offload_training._settings import TWINS, TrainSettings
 from offload_training.trainers._arena import Arena, Batch, own_rewards
 
 _SEGMENT = 100  # slots between updates
 # The discount and GAE's lambda. A scheduler with a shorter view learns to exploit the critic's errors.
-_VIEWS = {"schedule": (0.99, 0.99), "bias": (0.99, 0.97), "offload": (0.95, 0.85)}
+_VIEWS = {"schedule": (0.99, 0.99), "bias": (0.99, 0.97), "offload": (0.95, 0.85), "full": (0.95, 0.9)}
 _CLIP = 0.2
 _ENTROPY_BONUS = 0.03  # without it, `offload` settles early on the nearest node
 _SLOTS_PER_MINIBATCH = 2
+_SLOTS_PER_CRITIC_LESSON = 8  # a slot has thousands of nodes, and the critic is the dearer network
 _MAX_GRADIENT_NORM = 0.5
 
 
@@ -42,12 +44,20 @@ class _Slot(NamedTuple):
     costs: np.ndarray  # (B, N): minus the node rewards, in jobs
 
 
+class _Copies(NamedTuple):
+    """The networks while a segment is played. That needs no gradient, so ours run compiled."""
+
+    actor: Callable[[Sites], Tensor]
+    critic: CompiledNetwork
+
+
 class PPO:
     def __init__(self, settings: TrainSettings, device: torch.device) -> None:
         self._model, self._device = Model.of(settings.model), device
         self._arena = Arena(settings, TWINS, self._model)
+        sample = None if settings.model is None else self._arena.sample()
         try:
-            self.agent = Actor(settings.control, self._model, sample=self._arena.sample)
+            self.agent = Actor(settings.control, self._model, sample=sample)
         except Exception as error:
             raise InputError(
                 f"the model failed on its first observations: {describe_failure(error)}"
@@ -58,30 +68,40 @@ class PPO:
         self.round_steps, self.problem = self._arena.round_steps, self._arena.problem
 
     def validate(self) -> float:
-        return self._arena.validate(self.agent.act)
+        return self._arena.validate(self.agent)
 
     def learn(self, rng: np.random.Generator, number: int, rounds: int) -> dict[str, float]:
         envs, obs = self._arena.start(rng, number)
         surroundings = credit_matrix(self.agent.control, obs)
         losses = []
         for start in range(0, self._arena.horizon, _SEGMENT):
-            slots = []
+            slots, copies = [], self._copies()
             for _ in range(min(_SEGMENT, self._arena.horizon - start)):
-                slot, obs = self._play(envs, obs)
+                slot, obs = self._play(envs, obs, copies)
                 slots.append(slot)
             losses += self._update(slots, surroundings, rng)
         return {"value_loss": float(np.mean(losses or 0))}
 
-    def _distribution(self, sites: Sites) -> distributions.Distribution:
-        outputs = self.agent(sites)
-        if sites.options is None:
-            return distributions.Normal(outputs, math.exp(self.agent.design.log_std), validate_args=False)
-        return distributions.Categorical(logits=outputs, validate_args=False)
+    def _copies(self) -> _Copies:
+        if self._model.network is not None:
+            return _Copies(self.agent, self._critic.compiled())
+        network = self.agent.network.compiled()  # type: ignore[operator]
+        return _Copies(
+            lambda sites: self.agent.means(sites, self._tensor(network.at(sites))), self._critic.compiled()
+        )
+
+    def _distribution(self, sites: Sites, means: Tensor) -> distributions.Distribution:
+        if sites.options is not None:
+            return distributions.Categorical(logits=means, validate_args=False)
+        spread = math.exp(self.agent.design.log_std) * (
+            1 if sites.gains is None else self._tensor(sites.gains)
+        )
+        return distributions.Normal(means, spread, validate_args=False)
 
     @torch.no_grad()
-    def _play(self, envs: VectorEnv, obs: Batch) -> tuple[_Slot, Batch]:
+    def _play(self, envs: VectorEnv, obs: Batch, copies: _Copies) -> tuple[_Slot, Batch]:
         sites, nodes = self.agent.sites(obs), node_sites(obs)
-        distribution = self._distribution(sites)
+        distribution = self._distribution(sites, copies.actor(sites))
         decisions = distribution.sample()
         actions = self.agent.actions(obs, sites, decisions.cpu().numpy())
         next_obs, rewards, _, _, info = envs.step(actions)
@@ -95,7 +115,7 @@ class PPO:
             costs = info["node_rewards"] * (total / np.minimum(rewards, -1e-300))[:, None]
             guess = waiting
         spread = np.sqrt(1 + waiting)
-        values = guess + spread * self._critic.at(nodes).cpu().numpy().reshape(costs.shape)
+        values = guess + spread * copies.critic.at(nodes).reshape(costs.shape)
         chances = distribution.log_prob(decisions)
         return _Slot(sites, decisions, chances, nodes, guess, spread, values, costs), next_obs
 
@@ -122,15 +142,18 @@ class PPO:
         for step, t in enumerate(rng.permutation(count), 1):
             slot = slots[t]
             advantage = self._tensor(advantages[t, slot.sites.places])
-            distribution = self._distribution(slot.sites)
+            distribution = self._distribution(slot.sites, self.agent(slot.sites))
             ratio = (distribution.log_prob(slot.decisions) - slot.log_probabilities).exp()
             gain = torch.min(ratio * advantage, ratio.clamp(1 - _CLIP, 1 + _CLIP) * advantage)
             if slot.sites.options is not None:
                 gain = gain + _ENTROPY_BONUS * distribution.entropy()
-            target = self._tensor((slot.values + excess[t] - slot.guess) / slot.spread)
-            value_loss = nn.functional.smooth_l1_loss(self._critic.at(slot.nodes), target.ravel())
-            (value_loss - gain.sum() / max(len(gain), 1)).backward()
-            losses.append(value_loss.item())
+            loss = -gain.sum() / max(len(gain), 1)
+            if step % _SLOTS_PER_CRITIC_LESSON == 1:
+                target = self._tensor((slot.values + excess[t] - slot.guess) / slot.spread)
+                value_loss = nn.functional.smooth_l1_loss(self._critic.at(slot.nodes), target.ravel())
+                loss = loss + value_loss
+                losses.append(value_loss.item())
+            loss.backward()
             if step % _SLOTS_PER_MINIBATCH == 0 or step == count:
                 for module in (self.agent, self._critic):
                     nn.utils.clip_grad_norm_(module.parameters(), _MAX_GRADIENT_NORM, foreach=True)
@@ -147,9 +170,13 @@ def credit_matrix(control: str, obs: Batch) -> sparse.csr_array:
     nodes, types = obs["busy"].size, obs["queue"].shape[2]
     ends = (obs["links"] + obs["busy"].shape[1] * np.arange(len(obs["links"]))[:, None, None]).reshape(-1, 2)
     near = adjacency(ends, nodes) + sparse.eye_array(nodes, dtype=bool, format="csr")
+    around_links = incidence(ends, nodes) @ near
     if control == "schedule":
-        return (incidence(ends, nodes) @ near).astype(float)
+        return around_links.astype(float)
     hosts = np.arange(nodes).reshape(obs["busy"].shape)
     if control == "offload":
         hosts = np.take_along_axis(hosts, obs["clients"], axis=1)
-    return (near @ near)[hosts.repeat(types)].astype(float)
+    rows = len(ends) + hosts.repeat(types, axis=1)
+    if control == "full":
+        rows = np.hstack([np.arange(len(ends)).reshape(len(hosts), -1), rows, rows])
+    return sparse.vstack([around_links, near @ near], format="csr")[rows.ravel()].astype(float)

@@ -1,0 +1,143 @@
+"""The graph network's forward pass, and the action that follows from it.
+
+`offload_baselines.learned.GraphNetwork` is the same network in torch, and a test holds the two equal.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from offload_env.agents._sight import Sight, sight_step
+from offload_env.agents._vectors import LENGTH, first_of, load, relu, repeated, store
+from offload_env.engine._compile import compiled
+from offload_env.engine._state import NONE
+
+RULE_HEAD_START = 2.0  # the logit of `offload`'s option 0, so that exploring starts near the paper's rule
+_HALF = LENGTH // 2
+# The rows of `parameters` that a layer takes to send, and in all. Row 0 marks the weighted messages.
+_SENDING = 1 + LENGTH
+_LAYER = _SENDING + 1 + LENGTH + _HALF
+
+
+def expected_shapes(features: int, width: int, layers: int) -> dict[str, tuple[int, ...]]:
+    """The names and shapes of GraphNetwork's weights, in its order."""
+    linear = {"embed": (width, features)}
+    for layer in range(layers):
+        linear[f"layers.{layer}.send"] = width // 2, width
+        linear[f"layers.{layer}.receive"] = width, width + width // 2
+    shapes: dict[str, tuple[int, ...]] = {}
+    for name, shape in linear.items():
+        shapes |= {f"{name}.weight": shape, f"{name}.bias": shape[:1]}
+    return shapes | {"read_out.weight": (1, features + width)}
+
+
+def packed(weights: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Vectors in the order of their use: for each 16 units their biases, and then a row per input."""
+    blocks = [(np.arange(LENGTH) >= _HALF // 2)[None]]
+    for name, matrix in weights.items():
+        if name.endswith(".weight"):
+            table = np.zeros((1 + matrix.shape[1], -(-len(matrix) // LENGTH) * LENGTH))
+            table[0, : len(matrix)] = weights.get(name.removesuffix("weight") + "bias", 0)
+            table[1:, : len(matrix)] = matrix.T
+            blocks += [table[:, start : start + LENGTH] for start in range(0, table.shape[1], LENGTH)]
+    return np.concatenate(blocks, dtype=np.float32)
+
+
+@compiled
+def _weighed(sight: Sight, at: int, inputs: np.ndarray, row: int, start: int, stop: int) -> float:
+    """The vector of sums over a row's inputs. Input i has its weights in row `at + i` of the parameters."""
+    total = repeated(0)
+    for column in range(start, stop):
+        total = total + repeated(inputs[np.uint64(row), np.uint64(column)]) * load(
+            sight.parameters, at + column, 0
+        )
+    return total
+
+
+@compiled
+def _from_features(sight: Sight, at: int, row: int) -> float:
+    start, stop = sight.spans[row, 0], sight.spans[row, 1]
+    return load(sight.parameters, at, 0) + _weighed(sight, at + 1, sight.features, row, start, stop)
+
+
+@compiled
+def _from_hidden(sight: Sight, at: int, row: int) -> float:
+    return load(sight.parameters, at, 0) + _weighed(sight, at + 1, sight.hidden, row, 0, LENGTH)
+
+
+@compiled
+def _scale(sight: Sight, row: int) -> float:
+    weighted = load(sight.parameters, 0, 0)
+    return weighted * repeated(sight.weights[row]) + (repeated(1) - weighted)
+
+
+@compiled
+def _gather_messages(sight: Sight) -> None:
+    """A node sums the messages of its rows, so the work does not grow with the square of its degree."""
+    ends, messages, node_sums, sums = sight.ends, sight.messages, sight.node_sums, sight.sums
+    for row in range(sight.used.rows):
+        for end in range(ends.shape[1]):
+            if ends[row, end] != NONE:
+                store(node_sums, ends[row, end], 0, repeated(0))
+    for row in range(sight.used.rows):
+        for end in range(ends.shape[1]):
+            if ends[row, end] != NONE:
+                store(
+                    node_sums, ends[row, end], 0, load(node_sums, ends[row, end], 0) + load(messages, row, 0)
+                )
+    for row in range(sight.used.rows):
+        total = repeated(0)
+        for end in range(ends.shape[1]):
+            if ends[row, end] != NONE:
+                total = total + (load(node_sums, ends[row, end], 0) - load(messages, row, 0))
+        store(sums, row, 0, total)
+    for arc in range(sight.used.arcs):
+        sender, receiver = sight.arcs[0, arc], sight.arcs[1, arc]
+        store(sums, receiver, 0, load(sums, receiver, 0) + load(messages, sender, 0))
+
+
+@compiled
+def _share_layer(sight: Sight, at: int) -> None:
+    hidden, sums = sight.hidden, sight.sums
+    for row in range(sight.used.rows):
+        store(sight.messages, row, 0, relu(_from_hidden(sight, at, row)) * _scale(sight, row))
+    _gather_messages(sight)
+    for row in range(sight.used.rows):
+        store(sums, row, 0, load(sums, row, 0) / (load(sums, row, 0) + _scale(sight, row)))
+    at += _SENDING
+    for row in range(sight.used.rows):
+        change = _from_hidden(sight, at, row) + _weighed(sight, at + 1 + LENGTH, sums, row, 0, _HALF)
+        store(hidden, row, 0, load(hidden, row, 0) + relu(change))
+
+
+@sight_step
+def forward(sight: Sight) -> None:
+    """A network with layers is one vector wide."""
+    features, width, at = sight.features.shape[1], sight.hidden.shape[1], 1
+    for unit in range(0, width, LENGTH):
+        for row in range(sight.used.rows):
+            store(sight.hidden, row, unit, relu(_from_features(sight, at, row)))
+        at += 1 + features
+    for _ in range(sight.shape.layers):
+        _share_layer(sight, at)
+        at += _LAYER
+    for row in range(sight.used.rows):
+        from_hidden = _weighed(sight, at + 1 + features, sight.hidden, row, 0, width)
+        sight.outputs[row] = first_of(_from_features(sight, at, row) + from_hidden)
+
+
+@sight_step
+def decide(sight: Sight) -> None:
+    """Without exploration. A place without a row gets 0."""
+    outputs, choices = sight.outputs, sight.shape.choices
+    sight.action[:] = 0
+    if not choices:
+        for row in range(sight.used.rows):
+            value = outputs[row] * sight.shape.gain * sight.gains[row]
+            sight.action[sight.places[row]] = min(value, 1) if value > -1 else -1
+        return
+    for first in range(0, sight.used.rows, choices):
+        best = outputs[first] + np.float32(RULE_HEAD_START)
+        for row in range(first + 1, first + choices):
+            if sight.options[row] != NONE and outputs[row] > best:
+                best, sight.action[sight.places[row]] = outputs[row], sight.options[row]

@@ -1,0 +1,130 @@
+"""Checks a batch of observations, and sets up the Sights that read it."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from offload_env._errors import InputError
+from offload_env._formulas import hop_weight
+from offload_env.agents import _destination_features, _full_features, _link_features, _queue_features
+from offload_env.agents._sight import FIELDS, LANE, USED, Sights
+from offload_env.engine._compile import Step
+
+Batch = Mapping[str, np.ndarray]  # observations with a leading axis of environments
+
+_NOTES = 6  # per node, type or queue; no reader takes more
+_ALWAYS = ("queue", "busy", "service_rate", "arrival_rate", "bias", "links", "link_rate", "mean_link_rate")
+_OFFERS = ("offer_jobs", "offer_pressure", "offer_choice")
+_JOBS = ("size", "priority", "deadline", "time_left", "next_type", "result_size", "power", "energy_price")
+# The axes of each field: N nodes, C types, E links, M clients, S servers, P conflicts, or a fixed length.
+_AXES = {"links": "E2", "conflicts": "P2", "power": "N3", "energy_price": "1", "busy": "N", "servers": "S"}
+_AXES |= dict.fromkeys(("queue", "service_rate", "arrival_rate", "bias", "time_left"), "NC")
+_AXES |= dict.fromkeys(("link_rate", "mean_link_rate", "offer_packets", *_OFFERS), "E")
+_AXES |= dict.fromkeys(("size", "priority", "deadline", "next_type", "result_size"), "C")
+_AXES |= dict.fromkeys(("transit", "distance"), "NS") | dict.fromkeys(("clients", "client_mask"), "M")
+_INDICES = {"links": "N", "clients": "N", "servers": "N", "conflicts": "E", "next_type": "C"}
+
+
+class Reader(NamedTuple):
+    step: Step
+    columns: int
+    needed: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+
+
+READERS = {
+    "schedule": Reader(_link_features.read_links, _link_features.COLUMNS, _OFFERS, ("conflicts",)),
+    "bias": Reader(_queue_features.read_queues, _queue_features.QUEUE_COLUMNS, _OFFERS),
+    "offload": Reader(
+        _destination_features.read_destinations,
+        _destination_features.COLUMNS,
+        ("transit", "distance", "clients", "servers"),
+        ("client_mask",),
+    ),
+    "full": Reader(
+        _full_features.read_full, _full_features.COLUMNS, _OFFERS, ("conflicts", "offer_packets", *_JOBS)
+    ),
+    "nodes": Reader(_queue_features.read_nodes, _queue_features.NODE_COLUMNS, (), ("transit",)),
+}
+
+
+def action_shape(control: str, obs: Batch) -> tuple[int, ...]:
+    """Of the actions for a batch of observations."""
+    (envs, nodes, types), links = obs["queue"].shape, obs["links"].shape[1]
+    if control == "offload":
+        return envs, obs["clients"].shape[1] * types
+    return {"schedule": (envs, links), "full": (envs, links + 2 * nodes * types), "nodes": (envs, nodes)}.get(
+        control, (envs, nodes, types)
+    )
+
+
+def choices_of(control: str, obs: Batch) -> int:
+    """The rows of each site under `offload`, and otherwise 0."""
+    if control != "offload":
+        return 0
+    return min(_destination_features.FIRST_SERVER + obs["servers"].shape[1], _destination_features.OPTIONS)
+
+
+def sights_on(control: str, obs: Batch) -> Sights:
+    """Ready for the control's reader. Arrays of the environment's own types are read in place."""
+    reader = READERS[control]
+    fields = _checked(obs, reader)
+    (envs, nodes, types), links = fields["queue"].shape, fields["links"].shape[1]
+    sights = Sights(envs)
+    for name, values in fields.items():
+        sights.add(name, values, per_lane=True)
+    places = int(np.prod(action_shape(control, fields)[1:]))
+    lanes = np.zeros(envs, LANE)
+    lanes["first_node"], lanes["first_place"] = np.arange(envs) * nodes, np.arange(envs) * places
+    if control not in ("schedule", "nodes"):
+        lanes["hop"] = hop_weight(obs)
+    sights.add("lane", lanes, per_lane=True)
+
+    rows = envs * places * (choices_of(control, fields) or 1)
+    pairs = {"bias": links * types, "nodes": links}.get(
+        control, fields.get("conflicts", lanes[:, None]).shape[1]
+    )
+    sights.add("used", np.zeros((), USED))
+    sights.reserve("features", rows, reader.columns)
+    for name in ("weights", "places", "options", "gains"):
+        sights.reserve(name, rows)
+    for name, shape in {"spans": (rows, 2), "ends": (rows, 2), "arcs": (2, 2 * envs * pairs)}.items():
+        sights.reserve(name, *shape)
+    sights.reserve("link_rows", links)
+    for name, count in {"node_notes": nodes, "type_notes": types, "queue_notes": nodes * types}.items():
+        sights.reserve(name, count, _NOTES)
+    return sights
+
+
+def _checked(obs: Batch, reader: Reader) -> dict[str, np.ndarray]:
+    """Compiled code trusts every shape and index, so none gets there unchecked."""
+    needed = (*_ALWAYS, *reader.needed, *["energy_price"] * ("power" in obs and "power" in reader.optional))
+    if missing := [name for name in needed if name not in obs]:
+        raise InputError(f"the observation lacks the field {missing[0]!r}; is it of the agent's control?")
+    fields = {
+        name: np.asarray(obs[name]) for name in FIELDS if name in obs and name in needed + reader.optional
+    }
+    lengths = {"1": 1, "2": 2, "3": 3}
+    for name, values in fields.items():
+        axes = "B" + _AXES[name]
+        known = tuple(lengths.setdefault(*pair) for pair in zip(axes, values.shape, strict=False))
+        if values.ndim != len(axes) or known != values.shape or not values.size:
+            raise InputError(
+                f"the field {name!r} has the shape {values.shape}, which does not fit a batch with the "
+                f"queues {fields['queue'].shape}"
+            )
+    if lengths.get("S", 0) > lengths["N"]:
+        raise InputError("the observation has more servers than nodes")
+    for name in _INDICES.keys() & fields.keys():
+        fields[name] = _indices(name, fields[name], lengths[_INDICES[name]] - (name != "next_type"))
+    return fields
+
+
+def _indices(name: str, values: np.ndarray, last: int) -> np.ndarray:
+    if values.dtype.kind not in "iu" and (values % 1).any():
+        raise InputError(f"the field {name!r} has fractions; an agent needs observations in real units")
+    highest = values.max()
+    if values.min() < 0 or highest > max(last, 1):  # a space of one node or link still allows the index 1
+        raise InputError(f"the field {name!r} has an index outside 0 to {last}")
+    return np.minimum(values, last) if highest > last else values

@@ -1,0 +1,81 @@
+"""Models of EdgeDispatch-v0 and EdgeLink-v0 under `evaluate`."""
+
+import functools
+
+import gymnasium as gym
+import pytest
+
+from offload_baselines import Policy, evaluate, summarize
+from offload_env import EdgeDispatchEnv, EdgeLinkEnv, InputError
+
+pytest.importorskip("sb3_contrib")
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+
+
+def untrained(algorithm, env):
+    """With large weights, so that its actions depend on what it sees."""
+    briefly = {"n_steps": 64, "n_epochs": 1} if algorithm in (PPO, MaskablePPO) else {"buffer_size": 100}
+    model = algorithm("MlpPolicy", env, seed=0, **briefly).learn(64)
+    for parameter in model.policy.parameters():
+        torch.nn.init.normal_(parameter, std=0.2)
+    return model
+
+
+def makespans(policy):
+    table = evaluate([policy], "geometric", nodes=40, networks=1, instances=2, horizon=40, workers=1)
+    return table["makespan"].tolist()
+
+
+@pytest.mark.parametrize("normalised", [False, True])
+@pytest.mark.parametrize(
+    ("algorithm", "face"),
+    [(DQN, EdgeDispatchEnv), (MaskablePPO, EdgeDispatchEnv), (PPO, EdgeLinkEnv), (SAC, EdgeLinkEnv)],
+)
+def test_a_model_decides_everywhere_as_it_was_trained_live_and_loaded(algorithm, face, normalised, tmp_path):
+    env = DummyVecEnv([lambda: face("small")])
+    env = VecNormalize(env) if normalised else env
+    model = untrained(algorithm, env)
+
+    def decide(views):
+        masks = {"action_masks": face.action_masks_of(views)} if algorithm is MaskablePPO else {}
+        return model.predict(env.normalize_obs(views) if normalised else views, deterministic=True, **masks)[
+            0
+        ]
+
+    by_hand = functools.partial(face.everywhere, decide)
+    expected = makespans(Policy(by_hand, face.control, batched=True, observe_conflicts=True))
+    assert expected != makespans("joint_spbp" if face is EdgeLinkEnv else "spbp_spbp")
+    assert makespans(model) == expected
+
+    model.save(tmp_path / "model")
+    loaded = algorithm.load(tmp_path / "model")
+    if normalised:
+        with pytest.raises(InputError, match="VecNormalize"):
+            Policy(loaded)
+    with pytest.warns(UserWarning, match="assumed"):
+        assert makespans(Policy(loaded, normalize=env if normalised else None)) == expected
+
+
+def test_a_wrapper_that_cannot_be_repeated_is_refused():
+    env = EdgeLinkEnv("small")
+    doubled = gym.wrappers.TransformObservation(env, lambda obs: 2 * obs, env.observation_space)
+    with pytest.raises(InputError, match="TransformObservation"):
+        Policy(PPO("MlpPolicy", doubled))
+    with pytest.raises(InputError, match="changes its spaces"):
+        Policy(PPO("MlpPolicy", VecFrameStack(DummyVecEnv([lambda: env]), 2)))
+    with pytest.raises(InputError, match="control='schedule'"):
+        Policy(PPO("MlpPolicy", env), control="bias")
+    assert Policy(PPO("MlpPolicy", gym.wrappers.ClipReward(env, -1, 1))).control == "schedule"
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "name", "reference", "at_most"),
+    [(DQN, "EdgeDispatch-v0", "spbp_spbp", 0.8), (PPO, "EdgeLink-v0", "joint_spbp", 0.98)],
+)
+def test_a_short_stock_run_learns(algorithm, name, reference, at_most):
+    model = algorithm("MlpPolicy", gym.make(name), seed=0).learn(6_000)
+    table = evaluate([reference, model], networks=range(2000, 2004), instances=2, horizon=200, workers=1)
+    assert summarize(table)["ratio"][1] < at_most
