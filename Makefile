@@ -41,6 +41,7 @@ COMPAT_PIP = .venv-compat/bin/python -m pip install --quiet --no-compile
 benchmark: $(VENV)/.has-learn
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/readers.py
+	$(BIN)/python benchmarks/first_release.py
 
 figures: $(VENV)/.has-learn
 	$(BIN)/python benchmarks/leaderboard.py

@@ -8,7 +8,7 @@ from offload_baselines import BUILT_IN, evaluate, summarize
 from offload_baselines.learned import AgentFolder
 from offload_env.internal import save_figure
 
-LEARNED = ["gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload"]
+LEARNED = ["gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload", "gcn_full"]
 LOADS = [1, 4, 6, 8, 12]
 
 
@@ -49,7 +49,9 @@ def details(summary: pd.DataFrame) -> str:
 
 
 def cost_details(summary: pd.DataFrame) -> str:
-    rows = summary[summary["policy"].isin(["joint_spbp", "spbp_tuned"]) & summary["load"].isin([1, 1.5])]
+    rows = summary[
+        summary["policy"].isin(["joint_spbp", "spbp_tuned", "gcn_full"]) & summary["load"].isin([1, 1.5])
+    ]
     forms = {
         "policy": "`{}`",
         "load": "{:g}",
@@ -79,8 +81,9 @@ def losses(summaries: dict[str, pd.DataFrame]) -> str:
 
 
 def training() -> str:
-    figure, rows = Figure(figsize=(10, 5), layout="constrained"), []
-    for name, axes in zip(["gcn_lgs_base", *LEARNED, "gcn_mwis"], figure.subplots(2, 3).flat, strict=True):
+    figure, rows = Figure(figsize=(12, 5), layout="constrained"), []
+    for place, name in enumerate(["gcn_lgs_base", *LEARNED, "gcn_mwis"], 1):
+        axes = figure.add_subplot(2, 4, place)
         card = AgentFolder(name).card()
         axes.plot(*zip(*card["curve"], strict=True), marker=".")
         axes.set(title=name, xlabel="graphs" if name == "gcn_mwis" else "slots", ylabel="validation ratio")
@@ -100,7 +103,8 @@ def main() -> None:
     geometric = summarize(with_floor(run("geometric", elsewhere, scenario="geometric", nodes=300)))
     single = summarize(with_floor(run("single", elsewhere, scenario="paper-single", loads=[1, 2])))
     on_apps = [policy for policy in BUILT_IN if policy not in ("joint_lp", "maxweight")]
-    apps = summarize(run("apps", on_apps, scenario="apps", loads=[0.5, 1, 1.5, 2, 3]))
+    real_jobs = run("apps", on_apps, scenario="apps", loads=[0.5, 1, 1.5, 2, 3])
+    apps = summarize(real_jobs)
     paper, gcn = (
         summarize(with_floor(table)),
         summarize(pd.concat([table, between])).query("policy == 'gcn_lgs'"),
@@ -118,6 +122,9 @@ def main() -> None:
         geometric=ratios(geometric),
         single=ratios(single),
         apps=ratios(apps),
+        tuned=ratios(
+            summarize(real_jobs[real_jobs["policy"].isin(["spbp_tuned", "gcn_full"])], "spbp_tuned")
+        ),
         apps_details=cost_details(apps),
         losses=losses({"`paper`": paper, "`geometric`": geometric, "`paper-single`": single, "`apps`": apps}),
         training=training(),

@@ -41,7 +41,6 @@ def mean_link_weight(link_rates: np.ndarray, service_rates: np.ndarray) -> np.nd
 
 
 def hop_weight(obs: Mapping[str, np.ndarray]) -> np.ndarray:
-    """(B,): h from a batch of observations, up to rounding. It is finite and never 0."""
-    with np.errstate(all="ignore"):
-        virtual = obs["service_rate"] * obs["size"][:, None] if "size" in obs else obs["service_rate"]
-        return np.fmin(np.fmax(mean_link_weight(obs["mean_link_rate"], virtual), 1e-3), 1e30)
+    """(B,): h from a batch of observations, up to rounding and never 0."""
+    virtual = obs["service_rate"] * obs["size"][:, None] if "size" in obs else obs["service_rate"]
+    return np.maximum(mean_link_weight(obs["mean_link_rate"], virtual), 1e-3)

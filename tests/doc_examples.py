@@ -16,6 +16,8 @@ BLOCK = re.compile(r"(?:<!-- (file|needs): (.*) -->\n)?```(\w+)\n((?s:.*?))```")
 BRIEFLY = {"compare": "--networks 1 --instances 1", "reproduce": "--networks 1 --instances 1"}
 BRIEFLY["train"] = "--steps 1 --envs 4 --horizon 20 --scenario small"
 
+SHORTER = {r"(learn\(|steps=)[\d_]+": r"\g<1>64", "networks=10, instances=10": "networks=2, instances=1"}
+
 
 def run_examples(page, folder, python=sys.executable, available=has_extra, **variables):
     """Returns how many commands and blocks ran."""
@@ -27,7 +29,9 @@ def run_examples(page, folder, python=sys.executable, available=has_extra, **var
         elif directive == "needs" and not all(map(available, value.split())):
             continue
         elif language == "python":
-            script.append(re.sub(r"(learn\(|steps=)[\d_]+", r"\g<1>64", code))
+            for pattern, small in SHORTER.items():
+                code = re.sub(pattern, small, code)
+            script.append(code)
         elif language == "bash":
             for line in re.findall(r"^edge-offload (.*)", code, re.MULTILINE):
                 words = shlex.split(line, comments=True)

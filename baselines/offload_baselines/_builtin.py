@@ -14,7 +14,7 @@ from offload_env import InputError
 from offload_env.internal import load_object, require_extra, split_spec, suggestion
 
 RULES = ("joint_spbp", "spbp_spbp", "bp_spbp", "joint_lp", "nearest", "random")
-LEARNED = ("gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload")
+LEARNED = ("gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload", "gcn_full")
 BUILT_IN = (*RULES, "maxweight", *LEARNED, "spbp_tuned")
 
 

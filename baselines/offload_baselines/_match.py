@@ -37,15 +37,13 @@ class Match:
         self.slot = 0
         self.actions: dict[int, Any] = {}  # by instance, the sum of the actions so far
 
-    def episodes(self, instances: tuple[int, ...]) -> Iterator[Episode | None]:
-        """None stands for an episode on which the rule has no plan."""
+    def episodes(self, instances: tuple[int, ...], at_once: int = 1) -> Iterator[Episode | None]:
+        """None stands for an episode on which the rule has no plan. Threads may run `at_once` of them."""
         policy, self.playing = self._entrant.policy, instances
         if policy is None or self._entrant.is_in_engine:
-            rollout = Rollout(self._source)
-            for instance in instances:
-                if feasible := self._start_rule(rollout, instance):
-                    rollout.run()
-                yield rollout.episode() if feasible else None
+            rollouts = [Rollout(self._source) for _ in instances[:at_once]]
+            for start in range(0, len(instances), at_once):
+                yield from self._in_engine(dict(zip(instances[start:], rollouts, strict=False)))
         elif policy._batched and not policy._on_reset:
             yield from self._side_by_side(policy, policy._setup(self._setting))
         else:
@@ -88,6 +86,25 @@ class Match:
     def place(self) -> str:
         instances = ", ".join(map(str, self.playing))
         return f"load {self._source.load:g}, network {self._network}, instance {instances}"
+
+    def _in_engine(self, rollouts: dict[int, Rollout]) -> Iterator[Episode | None]:
+        planned = set()
+
+        def started() -> Iterator[Rollout]:
+            for instance, rollout in rollouts.items():
+                if self._start_rule(rollout, instance):
+                    planned.add(instance)
+                    yield rollout
+            self.playing = tuple(rollouts)
+
+        if len(rollouts) > 1:
+            Rollout.run_all(started())
+        else:
+            for rollout in started():
+                rollout.run()
+        for instance, rollout in rollouts.items():
+            self.playing = (instance,)
+            yield rollout.episode() if instance in planned else None
 
     def _start_rule(self, rollout: Rollout, instance: int) -> bool:
         self.playing, policy = (instance,), self._entrant.policy

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from offload_env._formulas import spbp_cost
-from offload_env.agents._rows import add_row, flag, log1p, over, row_sum, waiting_work
+from offload_env.agents._rows import add_row, flag, log1p, note_hop, over, row_sum, waiting_work
 from offload_env.agents._sight import Sight, sight_step
 from offload_env.engine._compile import compiled
 from offload_env.engine._state import NONE
@@ -22,6 +22,7 @@ _spbp_cost = compiled(spbp_cost)
 def read_destinations(sight: Sight) -> None:
     """Each active task gets a row for the SPBP rule, for its client, and for its nearest able servers."""
     types = sight.queue.shape[1]
+    note_hop(sight)
     _take_notes(sight)
     for client in range(len(sight.clients)):
         for kind in range(types):

@@ -16,6 +16,7 @@ from offload_env.agents._rows import (
     join_interfering_links,
     log,
     log1p,
+    note_hop,
     offer_of,
     over,
 )
@@ -37,6 +38,7 @@ _WORK, _INCOMING, _ABROAD, _DELAY_ABROAD, _LIFT, _NEIGHBOUR = range(6)
 @sight_step
 def read_full(sight: Sight) -> None:
     nodes, types = sight.queue.shape
+    note_hop(sight)
     _note_types(sight)
     _note_nodes(sight)
     for link in range(len(sight.links)):

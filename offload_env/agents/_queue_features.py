@@ -1,6 +1,17 @@
 """The features of queues, for the control `bias`, and of nodes, for a critic."""
 
-from offload_env.agents._rows import add_row, flag, join, log, log1p, offer_of, over, row_sum, waiting_work
+from offload_env.agents._rows import (
+    add_row,
+    flag,
+    join,
+    log,
+    log1p,
+    note_hop,
+    offer_of,
+    over,
+    row_sum,
+    waiting_work,
+)
 from offload_env.agents._sight import Sight, sight_step
 from offload_env.engine._compile import compiled
 
@@ -42,6 +53,7 @@ def _note_offers(sight: Sight) -> None:
 @sight_step
 def read_queues(sight: Sight) -> None:
     nodes, types = sight.queue.shape
+    note_hop(sight)
     _join_along_links(sight, types)
     _note_offers(sight)
     for node in range(nodes):

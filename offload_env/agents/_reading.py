@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from offload_env._errors import InputError
-from offload_env._formulas import hop_weight
+from offload_env._memory import require_memory
 from offload_env.agents import _destination_features, _full_features, _link_features, _queue_features
 from offload_env.agents._sight import FIELDS, LANE, USED, Sights
 from offload_env.engine._compile import Step
 
 Batch = Mapping[str, np.ndarray]  # observations with a leading axis of environments
 
+_ROW_BYTES = 300  # beside its features: what the reader notes, and the network's state
 _NOTES = 6  # per node, type or queue; no reader takes more
 _ALWAYS = ("queue", "busy", "service_rate", "arrival_rate", "bias", "links", "link_rate", "mean_link_rate")
 _OFFERS = ("offer_jobs", "offer_pressure", "offer_choice")
@@ -35,12 +36,12 @@ class Reader(NamedTuple):
 
 READERS = {
     "schedule": Reader(_link_features.read_links, _link_features.COLUMNS, _OFFERS, ("conflicts",)),
-    "bias": Reader(_queue_features.read_queues, _queue_features.QUEUE_COLUMNS, _OFFERS),
+    "bias": Reader(_queue_features.read_queues, _queue_features.QUEUE_COLUMNS, _OFFERS, ("size",)),
     "offload": Reader(
         _destination_features.read_destinations,
         _destination_features.COLUMNS,
         ("transit", "distance", "clients", "servers"),
-        ("client_mask",),
+        ("client_mask", "size"),
     ),
     "full": Reader(
         _full_features.read_full, _full_features.COLUMNS, _OFFERS, ("conflicts", "offer_packets", *_JOBS)
@@ -77,13 +78,14 @@ def sights_on(control: str, obs: Batch) -> Sights:
     places = int(np.prod(action_shape(control, fields)[1:]))
     lanes = np.zeros(envs, LANE)
     lanes["first_node"], lanes["first_place"] = np.arange(envs) * nodes, np.arange(envs) * places
-    if control not in ("schedule", "nodes"):
-        lanes["hop"] = hop_weight(obs)
     sights.add("lane", lanes, per_lane=True)
 
     rows = envs * places * (choices_of(control, fields) or 1)
     pairs = {"bias": links * types, "nodes": links}.get(
         control, fields.get("conflicts", lanes[:, None]).shape[1]
+    )
+    require_memory(
+        rows * (4 * reader.columns + _ROW_BYTES), "an agent's graph", "use fewer nodes or environments"
     )
     sights.add("used", np.zeros((), USED))
     sights.reserve("features", rows, reader.columns)

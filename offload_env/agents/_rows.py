@@ -6,6 +6,7 @@ float64 and then bounded, so that even an observation whose fields contradict ea
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -57,7 +58,28 @@ def waiting_work(sight: Sight, node: int) -> float:
 
 
 @compiled
-def offer_of(sight: Sight, link: int) -> tuple[int, int, int]:
+def note_hop(sight: Sight) -> None:
+    """h, as `offload_env.model.hop_weight` has it. It is the unit in which features see biases."""
+    links = others = total = highest = inverses = 0.0
+    for link in range(len(sight.links)):
+        rate = np.float64(sight.mean_link_rate[link])
+        if rate > 0:
+            links, total, highest, inverses = (
+                links + 1,
+                total + 2 * rate,
+                max(highest, rate),
+                inverses + 1 / rate,
+            )
+    for kind in range(sight.queue.shape[1]):
+        size = np.float64(sight.size[kind]) if len(sight.size) else 1.0
+        for node in range(len(sight.queue)):
+            rate = size * sight.service_rate[node, kind]
+            others, total, highest = others + (rate > 0), total + rate, max(highest, rate)
+    sight.lane.hop = max(over(total, 2 * links + others) * highest * over(inverses, links), 1e-3)
+
+
+@compiled
+def offer_of(sight: Sight, link: int) -> tuple[Any, Any, Any]:
     """Its sender, receiver and type. The type is negative if there is no offer, and C for results."""
     choice = sight.offer_choice[link] - 1
     return np.int64(sight.links[link, choice & 1]), np.int64(sight.links[link, ~choice & 1]), choice >> 1

@@ -1,6 +1,7 @@
 """Runs a Program on one World. `_threads` runs one on many."""
 
 import math
+import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -83,11 +84,13 @@ def run_once(program: Program, world: World) -> None:
     settle(world, _repeat()(program.address, world.address, _FINISH, 1))
 
 
-def run_until(program: Program, world: World, slot: int) -> None:
-    """Runs until so many slots are over, or to the horizon."""
+def run_until(program: Program, world: World, slot: int, stop: threading.Event | None = None) -> None:
+    """Runs until so many slots are over, or to the horizon. `stop` stands in for Ctrl-C on other threads."""
     episode = world.episode
     last = min(slot, int(episode["horizon"]))
     while (left := last - int(episode["slot"])) > 0:
+        if stop and stop.is_set():
+            raise InterruptedError
         settle(world, _repeat()(program.address, world.address, _FINISH, min(left, _SLOTS_PER_CALL)))
 
 

@@ -27,13 +27,17 @@ _CALLER_PATIENCE, _HELPER_PATIENCE = 200_000, 2_000_000
 _LANES_PER_THREAD = 8
 
 
-def default_threads(lanes: int) -> int:
-    """All cores, except in a worker process, whose siblings are using the others."""
+def usable_cores() -> int:
+    """All of them, except in a worker process, whose siblings are using the others."""
     from joblib import cpu_count
 
     allowed = os.environ.get("OMP_NUM_THREADS", "")
     cores = 1 if multiprocessing.parent_process() else cpu_count()
-    return max(1, min(cores, int(allowed) if allowed.isdecimal() else cores, lanes // _LANES_PER_THREAD))
+    return max(1, min(cores, int(allowed) if allowed.isdecimal() else cores))
+
+
+def default_threads(lanes: int) -> int:
+    return max(1, min(usable_cores(), lanes // _LANES_PER_THREAD))
 
 
 @compiled

@@ -1,5 +1,8 @@
 """Slots that run under a built-in rule, in compiled code: whole episodes, and forks of running ones."""
 
+import threading
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +16,7 @@ from offload_env.engine._drivers import begin, run_until
 from offload_env.engine._fork import fork_world
 from offload_env.engine._slots import CONTROL_SCHEMES, ON_ROUTES, RULE_SCHEMES, Scheme, unobserved
 from offload_env.engine._state import World
+from offload_env.engine._threads import usable_cores
 from offload_env.envs._controls import as_action, choice_count, require_valid
 from offload_env.envs._episode import Episode
 from offload_env.envs._piloting import seat_agent
@@ -100,10 +104,27 @@ class Rollout:
 
     def run(self, slots: int | None = None) -> None:
         """So many more slots, or all that are left."""
+        self._run(slots, None)
+
+    @staticmethod
+    def run_all(rollouts: Iterable["Rollout"], slots: int | None = None) -> None:
+        """Runs each, on all cores. A generator can reset one while the earlier ones run.
+
+        It does that on the caller's thread, so a family of your own never meets another.
+        """
+        pool, stop = ThreadPoolExecutor(usable_cores()), threading.Event()
+        try:
+            for run in [pool.submit(rollout._run, slots, stop) for rollout in rollouts]:
+                run.result()
+        finally:
+            stop.set()
+            pool.shutdown()
+
+    def _run(self, slots: int | None, stop: threading.Event | None) -> None:
         playing = self._started()
         count = playing[0].horizon if slots is None else whole("slots", slots)
         self._playing = None  # if Python is interrupted here, the pools may lack room for another slot
-        run_until(self._program, self._world, int(self._world.episode["slot"]) + count)
+        run_until(self._program, self._world, int(self._world.episode["slot"]) + count, stop)
         self._playing = playing
 
     def bytes_needed(self, network_seed: int = 0) -> float:

@@ -82,6 +82,13 @@ def test_a_stale_queue_counts_as_no_longer_than_the_offer():
     assert not stale[:, 4].any()
 
 
+def test_features_see_biases_in_units_of_the_scenarios_mean_link_weight():
+    env = make("apps", "bias", pad=True)
+    obs = env.reset(seed=0)[0]
+    expected = np.log1p(obs["bias"].ravel() / env.unwrapped.scenario.mean_link_weight) - 1
+    np.testing.assert_allclose(DESIGNS["bias"].sites(as_batch(obs)).features[:, 6], expected, atol=1e-4)
+
+
 def test_the_features_of_a_link_by_hand():
     obs = make(line()).reset(seed=0)[0]
     obs |= {

@@ -1,3 +1,4 @@
+import json
 import shutil
 import subprocess
 
@@ -8,6 +9,7 @@ from support import COMMAND, DATA, cli, line, wait_for
 
 from offload_baselines import evaluate, mwis, summarize
 from offload_env import InputError, Scenario
+from offload_env.generators import PRESETS
 from offload_training import TrainSettings, train
 
 torch = pytest.importorskip("torch")
@@ -19,9 +21,10 @@ torch = pytest.importorskip("torch")
         (TrainSettings("schedule", scenario="small", horizon=200, steps=50_000), "joint_spbp", 0.97),
         (TrainSettings("bias", horizon=100, steps=50_000, envs=32, learning_rate=0.003), "joint_spbp", 0.98),
         (TrainSettings("offload", horizon=100, steps=50_000, envs=32, learning_rate=0.003), "spbp_spbp", 0.8),
-        (TrainSettings("schedule", "gcn", scenario="small", horizon=200, steps=400_000), "joint_spbp", 0.97),
+        (TrainSettings("schedule", "gcn", scenario="small", horizon=200, steps=200_000), "joint_spbp", 0.97),
+        (TrainSettings("full", "gcn", "apps", horizon=100, nodes=25, steps=64_000), "joint_spbp", 0.85),
     ],
-    ids=["schedule", "bias", "offload", "gcn"],
+    ids=["schedule", "bias", "offload", "gcn", "full"],
 )
 def test_a_short_run_really_learns(tmp_path, monkeypatch, settings, reference, at_most):
     monkeypatch.setattr("offload_training.trainers._loop._VALIDATIONS", 2)  # they would take most of the time
@@ -90,6 +93,29 @@ def test_the_released_checkpoint_format_still_resumes(tmp_path):
         TrainSettings("bias", scenario="small", horizon=100, steps=12_800, learning_rate=0.002), folder
     )
     assert [steps for steps, _ in card["curve"]] == [0, 6400, 12_800]
+
+
+def test_an_evolution_of_the_first_release_still_resumes(tmp_path):
+    folder = shutil.copytree(DATA / "released" / "agent-v1-evolution", tmp_path / "run")
+    before = json.loads((folder / "agent.json").read_text())
+    card = train(TrainSettings(**before["settings"]), folder)
+    assert before["steps"] < card["steps"] == before["settings"]["steps"]
+    assert card["curve"][: len(before["curve"])] == before["curve"]
+    assert card["curve"][-1][1] < 1
+
+
+@pytest.mark.parametrize(("control", "algo"), [("full", "ppo"), ("bias", "gcn"), ("offload", "gcn")])
+def test_validation_is_what_evaluate_gives_on_any_number_of_threads(tmp_path, monkeypatch, control, algo):
+    monkeypatch.setattr("offload_training.trainers._arena._VALIDATION_EPISODES", 1)
+    family = PRESETS["apps"].varied({"nodes": 20})
+    settings = TrainSettings(control, algo, family, horizon=30, envs=8, steps=240, learning_rate=0.1)
+    card = train(settings, tmp_path / "many")
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert train(settings, tmp_path / "one")["curve"] == card["curve"]
+    reference = "spbp_spbp" if control == "offload" else "joint_spbp"
+    table = evaluate([reference, tmp_path / "one"], family, networks=[1000], instances=1)
+    assert card["curve"][1][1] != 1
+    assert table["cost"][1] / table["cost"][0] == pytest.approx(card["best_ratio"], abs=1e-5)
 
 
 def test_a_run_can_start_from_an_agent_and_mix_in_a_second_scenario(tmp_path):

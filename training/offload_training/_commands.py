@@ -34,7 +34,7 @@ _Workers = Annotated[int | None, Option(help="Processes. [default: all cores]")]
 _Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster (extra: cluster).")]
 _POLICY_HELP = (
     "joint_spbp, spbp_spbp, bp_spbp, joint_lp, spbp_tuned, maxweight, nearest, random, gcn_lgs, "
-    "ppo_schedule, ppo_bias, ppo_offload, a training folder, or FILE.py:NAME of a Policy."
+    "gcn_full, ppo_schedule, ppo_bias, ppo_offload, a training folder, or FILE.py:NAME of a Policy."
 )
 
 
@@ -150,9 +150,9 @@ def _reproduce_command(
 @app.command("train")
 def _train_command(
     out: Annotated[Path, Option(help="The agent's folder; the same command resumes there.")],
-    control: Annotated[str, Option(help="schedule, bias or offload.")] = "schedule",
+    control: Annotated[str, Option(help="schedule, bias, offload or full.")] = "schedule",
     algo: Annotated[
-        str, Option(help="ppo; gcn, the GCN scheduler; or gcn-mwis, the GCN of mwis.solve.")
+        str, Option(help="ppo; gcn, by evolution, which is quicker; or gcn-mwis, the GCN of mwis.solve.")
     ] = "ppo",
     scenario: _Scenario = "paper",
     load: _Loads = None,
@@ -171,7 +171,7 @@ def _train_command(
 ) -> None:
     """Train an agent that `compare --policy FOLDER` takes (extra: learn).
 
-    Example: edge-offload train --control bias --out runs/bias
+    Example: edge-offload train --control schedule --algo gcn --out runs/mine
     """
     from offload_training import TrainSettings, train
 

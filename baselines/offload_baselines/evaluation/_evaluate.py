@@ -42,7 +42,7 @@ def evaluate(
         networks, instances: Seeds, or how many from 0. By default 10 networks, or all of a file or list.
         sweep: Lists of values for any of the scenario's arguments. Each gives a column.
         metrics: Functions from an `Episode` to a number, by name. Each gives a column.
-        workers: Processes. By default a sweep takes all cores once it has run for two seconds.
+        workers: Processes. By default a sweep takes all cores, by threads or, if it is long, by processes.
         ray: The address of a Ray cluster to use instead.
         out: A folder that keeps finished episodes. The same call resumes from it, after a replay has
             shown that each policy still plays as it did.

@@ -49,20 +49,21 @@ class Job:
 
     @property
     def mark(self) -> str | None:
-        return self.entrant.policy and self.entrant.policy._player.mark
+        return self.entrant.policy._player.mark if self.entrant.policy else None
 
     def sample(self, unit: Unit, instance: int) -> Unit:
         """The least that replays an episode. A batch stays whole, since its size affects the rounding."""
         batched = self.entrant.policy and self.entrant.policy._batched and not self.entrant.is_in_engine
         return unit if batched else unit._replace(instances=(instance,))
 
-    def play(self, unit: Unit) -> Outcome:
+    def play(self, unit: Unit, at_once: int = 1) -> Outcome:
         source, rows = self.sources[unit.point], []
         match = Match(self.entrant, source, unit.network)
         keys = dict(zip(["policy", "load", *self.axes], [unit.policy, *unit.point], strict=True))
         try:
             with match.reporting():
-                for instance, episode in zip(unit.instances, match.episodes(unit.instances), strict=True):
+                episodes = match.episodes(unit.instances, at_once)
+                for instance, episode in zip(unit.instances, episodes, strict=True):
                     row = keys | {"network": unit.network, "instance": instance}
                     row |= {"status": "infeasible"} if episode is None else self._measure(episode, match)
                     checks = {"actions": _checksum(match.actions.pop(instance, 0.0))}

@@ -15,6 +15,7 @@ from offload_baselines.evaluation._units import Job, Outcome, Unit
 from offload_env.internal import available_bytes
 
 _WORTH_WORKERS = 2.0  # seconds of work, about what starting them costs
+_WORTH_LEAVING_THREADS = 30.0  # seconds still to go. Threads share the work around an episode less well.
 _WORKER_BYTES = 500e6  # for Python and the libraries, torch included
 
 
@@ -33,13 +34,20 @@ class Crew:
             workers or joblib.cpu_count(), int(available_bytes() // (_WORKER_BYTES + 2 * self._episode_bytes))
         )
         waiting, started = deque(units), time.monotonic()
+        # A family of the user's can fail on one instance, and those before it should be kept.
+        on_threads = workers is None and self._trusted
+        at_once = max(1, int(available_bytes() // (4 * self._episode_bytes))) if on_threads else 1
+        threads_suffice = on_threads and all(job.entrant.is_in_engine for job in self._jobs.values())
 
         def stays_here() -> bool:
-            is_short = workers is None and time.monotonic() - started < _WORTH_WORKERS
-            return ray is None and (min(count, len(waiting)) <= 1 or is_short)
+            spent, done = time.monotonic() - started, len(units) - len(waiting)
+            is_short = spent < _WORTH_WORKERS or (
+                threads_suffice and spent * len(waiting) < _WORTH_LEAVING_THREADS * done
+            )
+            return ray is None and (min(count, len(waiting)) <= 1 or (workers is None and is_short))
 
         while waiting and stays_here():
-            yield from self._here(waiting.popleft())
+            yield from self._here(waiting.popleft(), at_once)
         for unit in list(waiting):
             job = self._jobs[unit.policy]
             if not (self._trusted or job.is_stochastic or unit.policy in self.probes):
@@ -51,11 +59,11 @@ class Crew:
         if left:
             yield from self._elsewhere(left, max(2, min(count, len(left))), ray)
 
-    def _here(self, unit: Unit) -> Generator[Outcome]:
+    def _here(self, unit: Unit, at_once: int = 1) -> Generator[Outcome]:
         if unit.policy in self.failures:
             return
         job = self._jobs[unit.policy]
-        outcome = job.play(unit)
+        outcome = job.play(unit, at_once)
         if outcome.failure:
             self.failures[unit.policy] = outcome.failure
         elif not job.is_stochastic:

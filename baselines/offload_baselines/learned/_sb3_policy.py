@@ -128,7 +128,7 @@ class _MaskedNormal(Distribution):
 
 
 class GraphPolicy(_Graphs, ActorCriticPolicy):
-    """For `PPO(GraphPolicy, env)` under schedule, bias or offload. It starts at the all-zero action.
+    """For `PPO(GraphPolicy, env)` under schedule, bias, offload or full. It starts at the all-zero action.
 
     `log_std_init` defaults to gentle exploration: -2.3 under schedule and -3.5 under bias.
     """

@@ -16,7 +16,6 @@ from offload_env.agents import CompiledAgent
 from offload_env.internal import describe_failure
 from offload_env.model import FIRST_TRAINING_NETWORK
 from offload_training._settings import TrainSettings
-from offload_training.trainers._runs import cost_of, run_all
 
 Batch = dict[str, np.ndarray]
 
@@ -59,6 +58,11 @@ class Arena:
         """The cost, or minus an own reward, over that of the all-zero action on fixed episodes."""
         ratios = [ground.ratio(actor) for ground in self._grounds]
         return float(np.mean(ratios) if "reward" in self.problem else np.exp(np.log(ratios).mean()))
+
+
+def cost_of(metrics: dict[str, Any]) -> Any:
+    """A plain job's cost is its makespan."""
+    return metrics.get("cost", metrics["makespan"])
 
 
 def own_rewards(model: Model, obs: Batch, info: dict[str, Any]) -> np.ndarray:
@@ -106,7 +110,10 @@ class _Ground:
         self.horizon = own_horizon if settings.horizon is None else settings.horizon
         loads = settings.loads or [source.load]
         self._loads = np.resize(loads, self.count // group).repeat(group)
-        self._validation = {"load": np.resize(loads, validation_episodes), "network_seed": networks}
+        self._validation: dict[str, Any] = {
+            "load": np.resize(loads, validation_episodes),
+            "network_seed": networks,
+        }
         self._judges = self._rollouts(self._validation["load"], own_horizon)
         self._players = self._rollouts(self._loads, self.horizon, group)
         if model.reward:
@@ -128,9 +135,8 @@ class _Ground:
         return EdgeOffloadVectorEnv(len(self._judges), **self._validation, **self._arguments)
 
     def _make_envs(self, **arguments: Any) -> EdgeOffloadVectorEnv:
-        return EdgeOffloadVectorEnv(
-            self.count, **self._arguments | {"horizon": self.horizon, "load": self._loads} | arguments
-        )
+        training: dict[str, Any] = self._arguments | {"horizon": self.horizon, "load": self._loads}
+        return EdgeOffloadVectorEnv(self.count, **training | arguments)
 
     @cached_property
     def _envs(self) -> EdgeOffloadVectorEnv:
@@ -159,7 +165,7 @@ class _Ground:
             self._judges[at].reset(rule, FIRST_TRAINING_NETWORK + at, at)
             return self._judges[at]
 
-        run_all(map(started, range(len(self._judges))))
+        Rollout.run_all(map(started, range(len(self._judges))))
         return np.array([cost_of(rollout.metrics) for rollout in self._judges])
 
     def _zeros(self, obs: Batch) -> np.ndarray:

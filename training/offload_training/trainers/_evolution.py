@@ -14,8 +14,7 @@ from offload_baselines.learned import Actor
 from offload_env import Rollout
 from offload_env.agents import CompiledAgent
 from offload_training._settings import TrainSettings
-from offload_training.trainers._arena import Arena
-from offload_training.trainers._runs import cost_of, run_all
+from offload_training.trainers._arena import Arena, cost_of
 
 _NOISE = 0.08
 _FIRST_SEGMENT = 100  # slots between updates, at the start of a run
@@ -26,6 +25,7 @@ class Evolution:
     def __init__(self, settings: TrainSettings, device: torch.device) -> None:
         self._arena = Arena(settings, group=2)
         self.agent = self.modules = Actor(settings.control).to(device)
+        self._has_head_start = bool(settings.start_from)
         self._shapes = {name: tuple(each.shape) for name, each in self.agent.named_parameters()}
         self.optimizer = torch.optim.Adam(self.agent.parameters())
         self.round_steps, self.problem = self._arena.round_steps, self._arena.problem
@@ -36,11 +36,11 @@ class Evolution:
     def learn(self, rng: np.random.Generator, number: int, rounds: int) -> dict[str, float]:
         rollouts = self._arena.rollouts(self._member(self._centre()), rng, number)
         spent, spreads = np.zeros(len(rollouts)), []
-        for slots in _segments(self._arena.horizon, number / rounds):
+        for slots in _segments(self._arena.horizon, 1 if self._has_head_start else number / rounds):
             centre = self._centre()
             noise = rng.standard_normal((len(rollouts) // 2, len(centre)), np.float32)
             population = (centre + _NOISE * np.stack([noise, -noise], axis=1)).reshape(len(rollouts), -1)
-            run_all(map(self._seated, rollouts, population), slots)
+            Rollout.run_all(map(self._seated, rollouts, population), slots)
             before, spent = (
                 spent,
                 np.nan_to_num([each["jobs"] * cost_of(each) for each in _metrics(rollouts)]),
