@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile -c constraints.txt
 # Installing compiles nothing, since most modules are never imported. Those that are must be cached.
 unexport PYTHONDONTWRITEBYTECODE
 PYTEST := -n 2 --dist worksteal
-ENGINE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_opt_ins.py env/test_agents.py baselines/test_rules.py)
+ENGINE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_opt_ins.py env/test_agents.py env/test_changes.py baselines/test_rules.py)
 
 .PHONY: demo test lint interop compat benchmark figures
 

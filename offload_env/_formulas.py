@@ -22,6 +22,15 @@ def spbp_cost(distance: Any, bias: Any, queue: Any) -> Any:
     return distance + bias + queue
 
 
+def on_grid(weight: Any) -> Any:
+    return np.rint(weight * WEIGHT_GRID) / WEIGHT_GRID
+
+
+def arc_weight(scale: Any, rate: Any) -> Any:
+    """Of a physical or virtual link, for numbers or arrays."""
+    return np.maximum(np.rint(scale / rate * WEIGHT_GRID), 1) / WEIGHT_GRID
+
+
 def weight_scale(link_rates: np.ndarray, virtual_rates: np.ndarray, total: Callable[..., Any]) -> Any:
     """Mean times highest rate of the extended graph, over the last axis. A link weighs this over its rate.
 

@@ -33,19 +33,9 @@ class LiteralModel:
         self.ends = [(self.index[link["source"]], self.index[link["target"]]) for link in document["links"]]
         self.servers = [at for at, node in enumerate(nodes) if node["role"] == "server"]
         self.clients = [at for at, node in enumerate(nodes) if node["role"] == "client"]
-        self.conflicts = [
-            {
-                b
-                for b, theirs in enumerate(self.ends)
-                if a != b
-                and (
-                    set(mine) & set(theirs)
-                    or [a, b] in document["conflicts"]
-                    or [b, a] in document["conflicts"]
-                )
-            }
-            for a, mine in enumerate(self.ends)
-        ]
+        self.rates = [link["rate"] for link in document["links"]]
+        self.known_rates, self.listed = list(self.rates), document["conflicts"]
+        self.positions = {node["id"]: node.get("position") for node in nodes}
         self.free = [[0.0] * node["processors"] for node in nodes]
         self.types = document.get("types", [{}] * self.mu.shape[1])
         self.sizes = [kind.get("size", 1) for kind in self.types]
@@ -54,30 +44,67 @@ class LiteralModel:
         self.jobs, self.in_service, self.starting = [], [], np.zeros(self.mu.shape)
         self.costs, self.joules = [], 0.0
         self._find_biases()
+        self._find_conflicts()
+
+    def _change(self):
+        for change in self.document.get("changes", []):
+            if change["slot"] == self.slot:
+                for link, rate in change.get("rates", []):
+                    self.rates[link] = rate
+                self.listed = change.get("conflicts", self.listed)
+                self.positions |= change.get("positions", {})
+                self._find_conflicts()
+            if change["slot"] + self.document.get("bias_delay", 0) == self.slot:
+                for link, rate in change.get("rates", []):
+                    self.known_rates[link] = rate
+                self._find_biases()
+
+    def _find_conflicts(self):
+        rule, places = self.document.get("interference", {}), list(self.positions.values())
+        graph = nx.Graph([ends for ends, rate in zip(self.ends, self.rates, strict=True) if rate])
+        hops = dict(nx.all_pairs_shortest_path_length(graph, rule.get("hops", 0)))
+
+        def is_near(i, j):
+            by_distance = "distance" in rule and math.dist(places[i], places[j]) <= rule["distance"]
+            return i == j or j in hops.get(i, ()) or by_distance
+
+        self.conflicts = [
+            {
+                b
+                for b, theirs in enumerate(self.ends)
+                if a != b
+                if any(is_near(i, j) for i in mine for j in theirs)
+                or [a, b] in self.listed
+                or [b, a] in self.listed
+            }
+            for a, mine in enumerate(self.ends)
+        ]
 
     def _stages(self, kind):
         return [kind, *(self._stages(self.types[kind]["next"]) if "next" in self.types[kind] else [])]
 
     def _find_biases(self):
-        link_rates, virtual = [link["rate"] for link in self.document["links"]], self.mu * self.sizes
+        link_rates, virtual = [rate for rate in self.known_rates if rate], self.mu * self.sizes
         rates = link_rates * 2 + virtual[virtual > 0].tolist()
 
         def weight(rate):
             return max(1, round(np.mean(rates) * max(rates) / rate * 1024)) / 1024
 
-        graph = nx.DiGraph()
-        for (a, b), rate in zip(self.ends, link_rates, strict=True):
-            graph.add_weighted_edges_from([(a, b, weight(rate)), (b, a, weight(rate))])
+        graph = nx.empty_graph(len(self.mu), nx.DiGraph)
+        for (a, b), rate in zip(self.ends, self.known_rates, strict=True):
+            graph.add_weighted_edges_from([(a, b, weight(rate)), (b, a, weight(rate))] if rate else [])
         for c in sorted(range(len(self.types)), key=lambda kind: len(self._stages(kind))):
             for i in np.flatnonzero(self.mu[:, c]).tolist():
                 n = self.types[c].get("next")
+                if n is not None and ("sink", n) not in self.distance[i]:
+                    continue
                 onward = 0 if n is None else self.bias(i, n) * self.sizes[n] / self.sizes[c]
                 graph.add_edge(i, ("sink", c), weight=weight(virtual[i, c]) + round(onward * 1024) / 1024)
             self.distance = dict(nx.all_pairs_dijkstra_path_length(graph))
-        self.hop_weight = np.mean([weight(rate) for rate in link_rates])
+        self.hop_weight = np.mean([weight(rate) for rate in link_rates] or 0)
 
     def bias(self, node, kind):
-        return self.distance[node]["sink", kind]
+        return self.distance[node].get(("sink", kind), 0)
 
     def _is_out(self, key, place):
         return any(
@@ -94,6 +121,7 @@ class LiteralModel:
         self.on_links = action[:links] if self.control in ("schedule", "full") else np.zeros(links)
         on_queues = {"bias": action, "full": action[links : links + cells]}.get(self.control, np.zeros(cells))
         self.on_queues, joules_before = np.reshape(on_queues, self.mu.shape), self.joules
+        self._change()
         self._arrive(action)
         present = [job for job in self.jobs if job["finished"] == job["dropped"] == -1]
         self._compute()
@@ -135,7 +163,7 @@ class LiteralModel:
 
     def _destination(self, source, kind, action):
         choice = action[self.clients.index(source) * self.mu.shape[1] + kind]
-        places, near = [source, *self.servers], self.distance[source]
+        places, near = [source, *self.servers], defaultdict(lambda: math.inf, self.distance[source])
         able = [node for node in places if self.mu[node, self._stages(kind)].all()]
         if choice and places[choice - 1] in able:
             return places[choice - 1]
@@ -164,21 +192,32 @@ class LiteralModel:
         def potential(node):
             kind, which = queue
             if kind != TYPE:
-                return self._packets(node, queue) + self.distance[node][which]
+                return self._packets(node, queue) + self.distance[node].get(which, 0)
             shift = 4 * self.hop_weight * float(self.on_queues[node, which])
             return self._packets(node, queue) + self.bias(node, which) + shift
 
         head = self.queues[sender, queue][0]
         return head["priority"] * (potential(sender) - potential(receiver) - (head["packets"] - 1))
 
+    def _has_path(self, node, queue):
+        return (("sink", queue[1]) if queue[0] == TYPE else queue[1]) in self.distance[node]
+
     def _best(self, directions, queues):
         options = [
-            (self._pressure(i, j, q), i, j, q) for i, j in directions for q in queues if self.queues[i, q]
+            (self._pressure(i, j, q), i, j, q)
+            for i, j in directions
+            for q in queues
+            if self.queues[i, q]
+            and (self.control == "links" or (self._has_path(i, q) and self._has_path(j, q)))
         ]
         return max(options, key=lambda option: option[0], default=(0, 0, 0, None))
 
     def _offer(self, link, action):
-        rate = 0 if self._is_out("link", link) else self.document["links"][link]["trace"][self.slot]
+        rate = (
+            0
+            if self._is_out("link", link) or not self.rates[link]
+            else self.document["links"][link]["trace"][self.slot]
+        )
         directions = [self.ends[link], self.ends[link][::-1]]
         results = [(RESULT, client) for client in self.clients]
         if self.control == "links":

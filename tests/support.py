@@ -207,3 +207,29 @@ def random_agent(control, seed=0, scale=0.3):
 
 def as_batch(*observations):
     return {name: np.stack([obs[name] for obs in observations]) for name in observations[0]}
+
+
+def changing(document, seed):
+    """With links that come and go until the network falls apart, and at times a rule or lagging biases."""
+    rng, links = np.random.default_rng([seed, 2]), len(document["links"])
+    document = json.loads(json.dumps(document)) | {"version": 2, "changes": []}
+
+    def rate():
+        return float(rng.choice([0, 0, 4, rng.uniform(1, 9)]))
+
+    for node in document["nodes"]:
+        node["position"] = rng.random(2).tolist()
+    for link in document["links"]:
+        link["rate"] *= bool(rng.random() < 0.8)
+    for slot in np.sort(rng.integers(0, document["horizon"] + 2, rng.integers(1, 7))).tolist():
+        change = {"slot": slot, "rates": [[link, rate()] for link in range(links) if rng.random() < 0.5]}
+        if rng.random() < 0.4:
+            change["conflicts"] = [
+                rng.choice(links, 2, replace=False).tolist() for _ in range(rng.integers(links))
+            ]
+        change["positions"] = {
+            node["id"]: rng.random(2).tolist() for node in document["nodes"][:: rng.integers(1, 4)]
+        }
+        document["changes"].append(change)
+    rules = [{}, {}, {"interference": {"distance": 0.3}}, {"interference": {"hops": int(rng.integers(1, 3))}}]
+    return document | rules[rng.integers(4)] | {"bias_delay": int(rng.choice([0, 0, 1, 4]))}

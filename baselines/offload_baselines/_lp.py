@@ -69,6 +69,8 @@ def solve_plan(scenario: Scenario) -> StaticRoutes | None:
 def plan_routes(scenario: Scenario) -> StaticRoutes | None:
     if scenario.features.costs:
         raise InputError("joint_lp's program describes plain jobs only, and this scenario has types or power")
+    if scenario.features.changes:
+        raise InputError("joint_lp's program describes a static network, and this one's links change")
     plan = solve_plan(scenario)
     if plan is None:
         return None

@@ -15,7 +15,8 @@ def joint_spbp_links(obs: dict[str, np.ndarray]) -> np.ndarray:
     potential = queue.astype(float) + obs["bias"]
 
     # Offer. The action 1 + 2c sends type c from source to target, and 2 + 2c sends it back.
-    drop = potential[links[:, 0]] - potential[links[:, 1]]
+    has_path = (obs["bias"][links] > 0).all(axis=1)  # where links change, a queue can lack one
+    drop = (potential[links[:, 0]] - potential[links[:, 1]]) * has_path
     onward, back = drop * (queue[links[:, 0]] > 0), -drop * (queue[links[:, 1]] > 0)
     backward = back.max(axis=1) > onward.max(axis=1)
     pressure = np.where(backward[:, None], back, onward)

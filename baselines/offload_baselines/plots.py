@@ -20,6 +20,8 @@ LABELS |= {
     "cost": "cost per job (slots)",
     "energy": "energy per job (J)",
     "missed": "share of deadlines missed",
+    "speed": "speed (m/s)",
+    "bias_delay": "delay of the biases (slots)",
 }
 
 
@@ -56,7 +58,7 @@ def plot_summary(summary: pd.DataFrame, against: str = "load") -> Figure:
         if "floor" in rows and (rows["policy"] == rows["reference"]).all():
             (floors["floor (no waiting)"],) = panels["makespan"].plot(places, rows["floor"], "k:_")
     for column, axes in panels.items():
-        axes.set_xlabel(against, parse_math=False)
+        axes.set_xlabel(LABELS.get(against, against), parse_math=False)
         axes.set_ylabel(printable(labels.get(column) or column), parse_math=False)
         axes.grid(alpha=0.3)
         if column in ("makespan", "ratio"):

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from offload_env._formulas import spbp_cost
 from offload_env.engine._compile import Step, compiled
 from offload_env.engine._native import prefetch
@@ -56,10 +58,18 @@ def arrive_at_nearest(world: World) -> None:
             continue
         best, best_distance = NONE, math.inf
         for server in range(len(world.servers)):
-            distance = world.queues[task.source, world.servers[server].column].bias
-            if world.service[world.servers[server].node, task.type].all_stages and distance < best_distance:
+            distance = _distance(world, task.source, server)
+            is_able = world.service[world.servers[server].node, task.type].all_stages
+            if is_able and (distance < best_distance or best == NONE):
                 best, best_distance = server, distance
         _dispatch(world, index, task.due, best)
+
+
+@compiled
+def _distance(world: World, source: int, server: int) -> float:
+    """D, and infinity where there is no path."""
+    distance = world.queues[source, world.servers[server].column].bias
+    return distance if distance > 0 else math.inf
 
 
 @compiled
@@ -70,9 +80,9 @@ def _place_by_spbp(world: World, index: int) -> None:
     for server in range(len(servers)):
         if service[servers[server].node, task.type].all_stages:
             node = servers[server].node
-            distance = queues[task.source, servers[server].column].bias
+            distance = _distance(world, task.source, server)
             cost = _spbp_cost(distance, queues[node, task.type].bias, packets_in(world, node, task.type))
-            if cost < best_cost or (cost == best_cost and distance < best_distance):
+            if cost < best_cost or (cost == best_cost and distance < best_distance) or best == NONE:
                 best, best_cost, best_distance = server, cost, distance
     # Only the source's Q changes from job to job, so jobs stay until it passes the best server's cost.
     staying = 0
@@ -88,12 +98,15 @@ def _place_by_spbp(world: World, index: int) -> None:
 
 @Step.varying
 def arrive_by_shortest_queue(world: World) -> None:
-    """BP_SP-BP: the smallest Q, with ties broken uniformly."""
+    """BP_SP-BP: the smallest Q of the nodes within reach, if there are any, with ties broken uniformly."""
     for place in range(world.episode.due_tasks):
         index = world.due_tasks[place]
         task = world.tasks[index]
-        shortest, tied = _shortest_server_queue(world, task.type)
-        computes_here = world.service[task.source, task.type].all_stages
+        computes_here, origin = world.service[task.source, task.type].all_stages, np.int64(task.source)
+        shortest, tied = _shortest_server_queue(world, origin, task.type)
+        if shortest == math.inf and not computes_here:
+            origin = np.int64(NONE)
+            shortest, tied = _shortest_server_queue(world, origin, task.type)
         for _ in range(task.due):
             here = world.queues[task.source, task.type].length if computes_here else math.inf
             pick = int(
@@ -102,20 +115,24 @@ def arrive_by_shortest_queue(world: World) -> None:
             if here < shortest or pick == tied:
                 _keep(world, index, 1)
             else:
-                _dispatch(world, index, 1, _server_with_queue(world, task.type, shortest, pick))
+                _dispatch(world, index, 1, _server_with_queue(world, origin, task.type, shortest, pick))
 
 
 @compiled
-def _server_queue(world: World, server: int, kind: int) -> float:
+def _server_queue(world: World, origin: int, server: int, kind: int) -> float:
+    """Infinite if the server is unable, or has no path from the origin. NONE as origin reaches all."""
     node = world.servers[server].node
-    return world.queues[node, kind].length if world.service[node, kind].all_stages else math.inf
+    is_reached = origin == NONE or _distance(world, origin, server) < math.inf
+    return (
+        world.queues[node, kind].length if is_reached and world.service[node, kind].all_stages else math.inf
+    )
 
 
 @compiled
-def _shortest_server_queue(world: World, kind: int) -> tuple[float, int]:
+def _shortest_server_queue(world: World, origin: int, kind: int) -> tuple[float, int]:
     shortest, tied = math.inf, 0
     for server in range(len(world.servers)):
-        length = _server_queue(world, server, kind)
+        length = _server_queue(world, origin, server, kind)
         if length < shortest:
             shortest, tied = length, 0
         tied += length == shortest
@@ -123,11 +140,11 @@ def _shortest_server_queue(world: World, kind: int) -> tuple[float, int]:
 
 
 @compiled
-def _server_with_queue(world: World, kind: int, length: float, skip: int) -> int:
+def _server_with_queue(world: World, origin: int, kind: int, length: float, skip: int) -> int:
     server = NONE
     while skip >= 0:
         server += 1
-        skip -= _server_queue(world, server, kind) == length
+        skip -= _server_queue(world, origin, server, kind) == length
     return server
 
 

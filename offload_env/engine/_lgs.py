@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from offload_env._graphs import adjacency
 from offload_env.engine import _setup, _slots, _state
 from offload_env.engine._drivers import run_once
 from offload_env.engine._schedule import schedule
+from offload_env.scenario._parts import listed_rows
 
 
 class LocalGreedy:
     """The local greedy scheduler (LGS) on a graph of `count` vertices and its conflicts `edges` (K, 2)."""
 
     def __init__(self, edges: np.ndarray, count: int) -> None:
-        conflicts = adjacency(edges, count)
-        interferers = conflicts.indptr.astype(np.int64), conflicts.indices.astype(np.uint32)
+        interferers = listed_rows(edges, count)
         self._world = _state.World()
         self._world.blank("episode")
         # Each vertex stands in as a link with two nodes of its own.

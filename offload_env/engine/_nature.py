@@ -89,8 +89,8 @@ def update_outages(world: World) -> None:
 
 @Step
 def forget_future(world: World) -> None:
-    """Keeps only what can be seen now: active tasks and outages go on, none begins, and traces give way
-    to random draws at their mean rates. Those draws are new, and follow from `episode.future`."""
+    """Keeps only what can be seen now: active tasks and outages go on, none begins, nothing changes, and
+    traces give way to random draws at their mean rates. Those are new, and follow from `episode.future`."""
     episode = world.episode
     key = bits(bits(episode.choice_key, -2 - episode.slot), episode.future)  # counters from 0 are in use
     episode.arrival_key, episode.channel_key, episode.choice_key = bits(key, 0), bits(key, 1), bits(key, 2)
@@ -100,4 +100,4 @@ def forget_future(world: World) -> None:
         task.trace = NONE
     for index in range(len(world.channels)):
         world.channels[index].trace = NONE
-    episode.next_outage = len(world.outages)
+    episode.next_outage, episode.changes = len(world.outages), episode.changed

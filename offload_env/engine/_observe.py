@@ -9,9 +9,10 @@ from offload_env.engine._state import World
 
 @Step
 def reveal_slot(world: World) -> None:
-    """Draws every link's rate, and shows which tasks are active."""
+    """Draws the rate of every link in range, and shows which tasks are active."""
     key = channel_key(world)
-    for index in range(len(world.links)):
+    for place in range(world.episode.in_range):
+        index = world.in_range[place]
         rate = link_rate(world, index, key)
         world.offers[index].rate = rate
         world.out_link_rate[index] = rate

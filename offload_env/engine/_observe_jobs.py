@@ -48,7 +48,8 @@ def _show_offer_packets(world: World) -> None:
 
 @Step.varying
 def _show_progress(world: World) -> None:
-    for index in range(len(world.links)):
+    for place in range(world.episode.in_range):
+        index = world.in_range[place]
         link = world.links[index]
         for kind in range(len(world.types)):
             world.out_progress[index, 2 * kind] = progress_on(world, index, link.source, kind)
@@ -57,7 +58,8 @@ def _show_progress(world: World) -> None:
 
 @Step.varying
 def _show_result_pressure(world: World) -> None:
-    for index in range(len(world.links)):
+    for place in range(world.episode.in_range):
+        index = world.in_range[place]
         link = world.links[index]
         world.out_result_pressure[index, 0] = max(best_results(world, link.source, link.target)[0], 0.0)
         world.out_result_pressure[index, 1] = max(best_results(world, link.target, link.source)[0], 0.0)

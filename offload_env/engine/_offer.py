@@ -44,11 +44,25 @@ def _backpressure(world: World, sender: int, commodity: int, drop: float) -> flo
 
 
 @compiled
-def best_results(world: World, sender: int, receiver: int) -> tuple[float, int]:
+def has_path(world: World, node: int, column: int) -> bool:
+    """A bias of 0 stands for no path, except at the destination."""
+    return (world.queues[node, column].bias > 0) | (world.columns[column].destination == node)
+
+
+@compiled
+def _is_open(world: World, one: int, other: int, column: int) -> bool:
+    """Only while biases lag behind the network can one end of a link have a path, and the other none."""
+    return has_path(world, one, column) & has_path(world, other, column)
+
+
+@compiled
+def best_results(world: World, sender: int, receiver: int, needs_path: bool = False) -> tuple[float, int]:
     """The largest w of the sender's non-empty result queues, and its column (the lowest), or NONE."""
     best, best_column, column = -math.inf, NONE, world.accounts[sender].first_results
     while column != NONE:
-        if world.queues[sender, column].length:
+        if world.queues[sender, column].length and (
+            not needs_path or _is_open(world, sender, receiver, column)
+        ):
             drop = _potential(world, sender, column, 0.0) - _potential(world, receiver, column, 0.0)
             pressure = _backpressure(world, sender, column, drop)
             if pressure > best or (pressure == best and column < best_column):
@@ -75,15 +89,17 @@ def _offer(world: World, bias_step: float) -> None:
     first, end = int(world.episode.first_commodity), int(world.episode.end_commodity)
     # Two passes without branches: whether a link has work is too random to predict.
     busy = 0
-    for index in range(len(links)):
-        contenders[busy] = index
+    for place in range(world.episode.in_range):
+        contenders[busy] = index = world.in_range[place]
         busy += (may_wait(world, links[index].source) | may_wait(world, links[index].target)) != 0
-    count = 0
+    count, is_split = 0, world.episode.is_split
     for place in range(busy):
         index = contenders[place]
         source, target = links[index].source, links[index].target
         onward, onward_commodity, back, back_commodity = 0.0, 0, 0.0, 0
         for commodity in range(first, end):
+            if is_split and not _is_open(world, source, target, commodity):
+                continue
             drop = _potential(world, source, commodity, bias_step)
             drop -= _potential(world, target, commodity, bias_step)
             pressure = _backpressure(world, source, commodity, drop)
@@ -93,11 +109,11 @@ def _offer(world: World, bias_step: float) -> None:
             back_commodity = commodity if pressure > back else back_commodity
             back = max(back, pressure)
         if world.extended:
-            pressure, commodity = best_results(world, source, target)
+            pressure, commodity = best_results(world, source, target, is_split)
             onward, onward_commodity = (
                 (pressure, commodity) if pressure > onward else (onward, onward_commodity)
             )
-            pressure, commodity = best_results(world, target, source)
+            pressure, commodity = best_results(world, target, source, is_split)
             back, back_commodity = (pressure, commodity) if pressure > back else (back, back_commodity)
         backward, made = back > onward, world.offers[index]
         made.sender, made.receiver = (target if backward else source), (source if backward else target)
@@ -112,7 +128,8 @@ def _offer(world: World, bias_step: float) -> None:
 def offer_by_action(world: World) -> None:
     """Under `links` the action is the offer."""
     count = 0
-    for index in range(len(world.links)):
+    for place in range(world.episode.in_range):
+        index = world.in_range[place]
         choice = int(world.action[index]) - 1
         if choice >= 0:
             made = world.offers[index]

@@ -16,9 +16,32 @@ def schedule(world: World) -> None:
         _activate_local_maxima(world, undecided)
         undecided = _withdraw(world, undecided)
     for place in range(episode.winners):
-        link = world.links[world.winners[place]]
-        world.contests[link.source].taken = world.contests[link.target].taken = False
+        _take_nodes(world, world.winners[place], False)
     episode.contenders = 0
+
+
+@compiled
+def _take_nodes(world: World, index: int, taken: bool) -> None:
+    """A link's ends and, under an interference rule, the nodes near them."""
+    link = world.links[index]
+    world.contests[link.source].taken = world.contests[link.target].taken = taken
+    if len(world.near):
+        for end in (link.source, link.target):
+            row = world.episode.first_near + end
+            for place in range(world.near_starts[row], world.near_starts[row + 1]):
+                world.contests[world.near[place]].taken = taken
+
+
+@compiled
+def _beats_near_nodes(world: World, index: int) -> bool:
+    """Whether the link beats the best undecided link of every node near its ends."""
+    link, mine, beaten = world.links[index], world.utility[index], False
+    for end in (link.source, link.target):
+        row = world.episode.first_near + end
+        for place in range(world.near_starts[row], world.near_starts[row + 1]):
+            best = world.contests[world.near[place]]
+            beaten |= (best.utility > mine) | ((best.utility == mine) & (best.link < index))
+    return not beaten
 
 
 @compiled
@@ -62,12 +85,14 @@ def _activate_local_maxima(world: World, count: int) -> None:
         end += (contests[link.source].link == index) & (contests[link.target].link == index)
     for place in range(first, end):
         index = winners[place]
+        if len(world.near) and not _beats_near_nodes(world, index):
+            continue
         if len(world.interferers):
-            prefetch(world.interferers, world.interferer_starts[winners[min(place + 4, end - 1)]])
+            ahead = episode.first_interferers + winners[min(place + 4, end - 1)]
+            prefetch(world.interferers, world.interferer_starts[ahead])
             if not _beat_interferers(world, index):
                 continue
-        link = world.links[index]
-        contests[link.source].taken = contests[link.target].taken = True
+        _take_nodes(world, index, True)
         winners[episode.winners] = index
         episode.winners += 1
 
@@ -79,7 +104,8 @@ def _beat_interferers(world: World, index: int) -> bool:
     mine = utility[index]
     if mine == 0:
         return False
-    rivals = range(world.interferer_starts[index], world.interferer_starts[index + 1])
+    row = world.episode.first_interferers + index
+    rivals = range(world.interferer_starts[row], world.interferer_starts[row + 1])
     beaten = False
     for place in rivals:
         rival = interferers[place]

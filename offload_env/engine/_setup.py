@@ -8,9 +8,10 @@ from offload_env._memory import require_memory
 from offload_env.engine import _nature, _setup_jobs, _slots, _state
 from offload_env.engine._drivers import run_once
 from offload_env.engine._pools import LESS_WORK, open_pools
+from offload_env.engine._setup_changes import add_timeline
 from offload_env.engine._state import DELAY_BINS, NONE, POISSON_TABLE, World
 from offload_env.scenario._data import ScenarioData
-from offload_env.scenario._parts import Network
+from offload_env.scenario._parts import NO_ROWS, Network, Rows
 from offload_env.scenario._seeds import stream_key
 
 HISTORY_SLOTS = 1024  # a power of two
@@ -30,7 +31,7 @@ def predicted_bytes(scenario: ScenarioData, *, separated: bool, recording: bool)
         _setup_jobs.predicted_bytes(scenario, types + separated * len(network.servers))
         + nodes * (_NODE_BYTES + types * _QUEUE_BYTES)
         + nodes * separated * len(network.servers) * (_state.QUEUE.itemsize + 8)
-        + len(network.links) * _LINK_BYTES
+        + len(network.links) * (_LINK_BYTES + 100 * scenario.features.changes)
         + len(tasks.rates) * _TASK_BYTES
         + (len(tasks.traces) + len(scenario._channels.traces)) * scenario.horizon * 4
         + network.processors.sum() * _state.PROCESSOR.itemsize
@@ -83,10 +84,13 @@ def start_episode(
     world.service["all_stages"] = scenario.computes_all_stages
     _add_queues(world, scenario, separated)
     add_links(world, network.links, len(network.ids), network.interferers)
+    world.near_starts, world.near = NO_ROWS if scenario._timeline else network.near_nodes
     _add_channels(world, scenario)
     _add_tasks(world, scenario)
     if scenario.features.costs:
         _setup_jobs.add_job_tables(world, scenario)
+    if scenario._timeline:
+        add_timeline(world, scenario._timeline, scenario.bias_delay)
     if counting:
         world.blank("finished", len(network.ids))
         world.blank("delay_counts", DELAY_BINS)
@@ -119,15 +123,19 @@ def _add_queues(world: World, scenario: ScenarioData, separated: bool) -> None:
     world.servers["node"], world.servers["column"] = servers, np.arange(types, end)
     world.blank("queues", nodes, len(columns))
     world.queues["bias"][:, :types] = scenario._graph.bias
-    world.queues["bias"][:, types:] = scenario._graph.distances_to(destinations)
+    distances = scenario._graph.distances_to(destinations)
+    if scenario.features.changes:
+        world.episode["is_split"] = np.isinf(distances).any() or not scenario._graph.bias.all()
+        distances[np.isinf(distances)] = 0
+    world.queues["bias"][:, types:] = distances
 
 
-def add_links(world: World, ends: np.ndarray, nodes: int, interferers: tuple[np.ndarray, np.ndarray]) -> None:
+def add_links(world: World, ends: np.ndarray, nodes: int, interferers: Rows) -> None:
     """The tables that Schedule needs."""
     for name in ("links", "offers", "utility", "contenders", "senders"):
         world.blank(name, len(ends))
     world.links["source"], world.links["target"] = ends.T
-    world.interferer_starts, world.interferers = (np.require(part, requirements="W") for part in interferers)
+    world.interferer_starts, world.interferers = interferers
     world.blank("winners", len(ends) + 1)
     world.blank("contests", nodes)
 
@@ -137,6 +145,9 @@ def _add_channels(world: World, scenario: ScenarioData) -> None:
     world.blank("channels", len(channels.rates))
     world.blank("carried", len(channels.rates))
     world.channels["mean"], world.channels["std"] = channels.rates, channels.stds
+    in_range = np.flatnonzero(channels.rates)
+    world.blank("in_range", len(channels.rates) + 1)[: len(in_range)] = in_range
+    world.episode["in_range"] = len(in_range)
     world.link_traces = _stack_traces(world.channels, channels.traces, scenario.horizon)
     changes = [
         (slot, place, change, kind == "link")

@@ -4,10 +4,12 @@ import functools
 from typing import NamedTuple
 
 from offload_env.engine import _arrive, _costs, _leave, _nature, _observe, _offer, _routes
+from offload_env.engine._change import change
 from offload_env.engine._compile import Step
 from offload_env.engine._compute import compute, compute_by_action
 from offload_env.engine._drivers import Program
 from offload_env.engine._observe_jobs import FIELD_STEPS
+from offload_env.engine._observe_network import show_network
 from offload_env.engine._schedule import schedule
 from offload_env.engine._state import World
 from offload_env.engine._transmit import transmit
@@ -59,7 +61,7 @@ def _close_slot(world: World) -> None:
 
 
 def _serve(scheme: Scheme) -> list[Step]:
-    """A slot up to Offer."""
+    """A slot from Arrive up to Offer."""
     return [scheme.arrive, _nature.update_outages, scheme.compute, _nature.draw_arrivals]
 
 
@@ -82,13 +84,14 @@ def observed(
     decide, tell = ([agent], []) if agent else ([], [reward, *[_observe.show_counters] * counters])
     send = [*_send(scheme, features), *tell, _close_slot]
     extras = [step for name, step in (_observe.OPTIONAL_FIELDS | FIELD_STEPS).items() if name in fields]
+    first = [change, show_network] * features.changes
     if scheme.separated:
-        begin = [_nature.update_outages, _observe.reveal_slot]
+        begin = [*first, _nature.update_outages, _observe.reveal_slot]
         show = [_observe.show_nodes, _observe.show_transit, *extras]
         return Program([*decide, *_serve(scheme), scheme.offer, *send], begin, show, features.costs)
     offer_again = [scheme.offer] * (scheme.offer is not _offer.offer)
     show = [_observe.show_nodes, _offer.offer, _observe.show_offers, *extras]
-    begin = [*_serve(scheme), _observe.reveal_slot]
+    begin = [*first, *_serve(scheme), _observe.reveal_slot]
     return Program([*decide, *offer_again, *send], begin, show, features.costs)
 
 
@@ -97,7 +100,7 @@ def unobserved(scheme: Scheme, features: Features) -> Program:
     """For a rule or a fork. It stops at the same point of a slot, so it can take over from an agent."""
     rest = [scheme.offer, _offer.draw_contenders_rates, *_send(scheme, features), _close_slot]
     finish, begin = ([*_serve(scheme), *rest], []) if scheme.separated else (rest, _serve(scheme))
-    return Program(finish, begin, extended=features.costs)
+    return Program(finish, [change] * features.changes + begin, extended=features.costs)
 
 
 @functools.cache

@@ -63,6 +63,16 @@ EPISODE = record(
     expected_arrivals="f8",
     next_task_change="i8",
     next_outage="i8",
+    in_range="i8",  # how many links are
+    # Changes: how many have happened, how many the biases know of, and how many there will be.
+    changed="i8",
+    known="i8",
+    changes="i8",
+    bias_delay="i8",
+    first_interferers="i8",  # where the current versions begin in `interferer_starts` and `near_starts`
+    first_near="i8",
+    is_split="?",  # some queue has no path
+    is_shown="?",  # the observation has the current network
 )
 NODE = record(
     jobs="i8",  # waiting, in transit or in service here
@@ -103,6 +113,9 @@ RUN = record(first="i8", count="i4", task="u4", born="i4", hops="i4", next="u4",
 DONE = record(first="i8", count="i4", task="u4", born="i4", hops="i4", finished="i4", node="i4")
 OUTAGE = record(slot="i8", place="u4", change="i4", is_link="?")
 ROUTE = record(threshold="f8", link="i4", backward="u4")  # link NONE: compute here
+# `end` is where its entries in `changed_links` and `changed_rates` end.
+CHANGE = record(slot="i8", end="i8", first_interferers="i8", first_near="i8")
+ARC = record(length="f8", node="i8")  # also an entry of the search's heap
 
 # The extended model only.
 TYPE = record(
@@ -158,7 +171,23 @@ class World:
     link_traces: Annotated[np.ndarray, np.int32, 2]
     interferer_starts: Annotated[np.ndarray, np.int64, 1]
     interferers: Annotated[np.ndarray, np.uint32, 1]
+    near_starts: Annotated[np.ndarray, np.int64, 1]  # per node, under an interference rule
+    near: Annotated[np.ndarray, np.uint32, 1]
+    in_range: Annotated[np.ndarray, np.uint32, 1]  # the links of positive long-term rate, in order
     outages: Annotated[np.ndarray, OUTAGE, 1]
+
+    # Only where the network changes.
+    changes: Annotated[np.ndarray, CHANGE, 1]
+    changed_links: Annotated[np.ndarray, np.int64, 1]
+    changed_rates: Annotated[np.ndarray, np.float64, 1]
+    known_rates: Annotated[np.ndarray, np.float64, 1]  # the long-term rates behind the biases
+    incident_starts: Annotated[np.ndarray, np.int64, 1]  # per node, its links
+    incident: Annotated[np.ndarray, np.uint32, 1]
+    arc_starts: Annotated[np.ndarray, np.int64, 1]  # this and the next four are scratch
+    arcs: Annotated[np.ndarray, ARC, 1]
+    heap: Annotated[np.ndarray, ARC, 1]
+    distances: Annotated[np.ndarray, np.float64, 1]
+    paired_with: Annotated[np.ndarray, np.int64, 1]
 
     tasks: Annotated[np.ndarray, TASK, 1]
     due_tasks: Annotated[np.ndarray, np.uint32, 1]
@@ -206,6 +235,13 @@ class World:
     out_offer_pressure: Annotated[np.ndarray, np.float32, 1]
     out_offer_jobs: Annotated[np.ndarray, np.float32, 1]
     out_offer_choice: Annotated[np.ndarray, np.int32, 1]
+    out_links: Annotated[np.ndarray, np.int32, 2]
+    out_link_mask: Annotated[np.ndarray, np.float32, 1]
+    out_mean_link_rate: Annotated[np.ndarray, np.float32, 1]
+    out_bias: Annotated[np.ndarray, np.float32, 2]
+    out_distance: Annotated[np.ndarray, np.float32, 2]
+    out_conflicts: Annotated[np.ndarray, np.int32, 2]
+    out_conflict_mask: Annotated[np.ndarray, np.float32, 1]
     out_head_age: Annotated[np.ndarray, np.float32, 2]
     out_reward: Annotated[np.ndarray, np.float64, 1]
     out_jobs_in_system: Annotated[np.ndarray, np.int64, 1]
@@ -243,6 +279,8 @@ class World:
         row, dtype, dimensions = TABLES[name]
         # Compiled code trusts the directory, so nothing else may enter it.
         alike = table.dtype is dtype or table.dtype == dtype
+        if name in CONSTANTS:  # shared with the scenario, which a worker may have received read-only
+            table = np.require(table, requirements="W")
         if not alike or table.ndim != dimensions or not table.flags.carray:
             raise TypeError(f"World.{name} must be a writable, contiguous {dimensions}-d array of {dtype}")
         vars(self)[name] = table
@@ -256,6 +294,12 @@ class World:
         elif table.size:
             ctypes.memset(int(self._directory[TABLES[name][0], 0]), 0, table.nbytes)
         return table
+
+    def release_views(self) -> None:
+        """Empties them all, so that none is left over from another scenario."""
+        for name in VIEWS & vars(self).keys():
+            self._directory[TABLES[name][0]] = 0
+            del vars(self)[name]
 
     def __getstate__(self) -> dict[str, np.ndarray]:
         """Leaves out the views, which their owner binds again, and the pools' unused tails."""
@@ -280,4 +324,5 @@ VIEWS = frozenset(["action", "agent", *(f"out_{name}" for name in OUTPUTS)])
 CONSTANTS = (
     *("columns", "types", "servers", "link_traces", "interferer_starts", "interferers", "outages"),
     *("task_traces", "poisson", "route_starts", "routes"),
+    *("near_starts", "near", "changes", "changed_links", "changed_rates", "incident_starts", "incident"),
 )

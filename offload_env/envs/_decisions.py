@@ -16,7 +16,7 @@ from offload_env.agents._sites import Reading, Sites
 from offload_env.engine._drivers import run_until
 from offload_env.engine._state import World
 from offload_env.envs._rollout import Fork
-from offload_env.envs._settings import RENDER_MODES, Settings
+from offload_env.envs._settings import RENDER_MODES, SCENARIO_ARGUMENTS, Settings
 from offload_env.envs._simulator import ResetOptions, Simulator
 from offload_env.envs._single import METADATA, as_seed
 from offload_env.rendering._viewer import Viewer
@@ -24,7 +24,6 @@ from offload_env.scenario._scenario import Scenario
 from offload_env.scenario._seeds import FIRST_TRAINING_NETWORK, draw_seed
 from offload_env.scenario._source import resolve
 
-_SCENARIO_ARGUMENTS = ("load", "horizon", "server_speed", "nodes", "energy_price")
 _MOST_IDLE_SLOTS = 100_000  # searched for a decision, before the scenario counts as having none
 _MOST_IDLE_EPISODES = 200
 
@@ -45,7 +44,7 @@ class DecisionEnv(gym.Env[np.ndarray, Any]):
     _lack: ClassVar[str]  # what a scenario without any decision lacks
 
     def __init__(self, scenario: Any = "paper", **arguments: Any) -> None:
-        known = [*_SCENARIO_ARGUMENTS, "network_seed", "resample_network", "render_mode"]
+        known = [*SCENARIO_ARGUMENTS, "network_seed", "resample_network", "render_mode"]
         require_known(f"{type(self).__name__}.__init__()", arguments, known)
         family = resolve(scenario)
         usual = {"resample_network": "network_seed" not in arguments and family.count != 1}
@@ -168,7 +167,7 @@ class DecisionEnv(gym.Env[np.ndarray, Any]):
         seed = draw_seed(rng, FIRST_TRAINING_NETWORK) if settings.resample_network else settings.network_seed
         instance = draw_seed(rng)
         if self._network is None or settings.resample_network:
-            interferes = self.control == "schedule" and len(settings.source.scenario(seed).interference) > 0
+            interferes = self.control == "schedule" and settings.source.scenario(seed).has_interference
             one = {"network_seed": seed, "resample_network": False, "pad": False, "record_jobs": False}
             self._network = Simulator([replace(settings, observe_conflicts=interferes, **one)])  # type: ignore[arg-type]
         self._reading = None

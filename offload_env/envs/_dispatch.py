@@ -24,8 +24,8 @@ class EdgeDispatchEnv(DecisionEnv):
     until it has one. docs/learning.md has the recipe.
 
     ## Arguments
-    `scenario` ("paper"), `load`, `horizon`, `server_speed`, `nodes`, `energy_price`, `network_seed`,
-    `resample_network` (True, unless there is one network or a `network_seed`), `render_mode`.
+    `scenario` ("paper"), `load`, `horizon`, `server_speed`, `nodes`, `energy_price`, `speed`, `bias_delay`,
+    `network_seed`, `resample_network` (True, unless there is one network or a `network_seed`), `render_mode`.
 
     ## Actions
     Discrete (6): 0 the SPBP rule, 1 the client itself, 2 to 5 the nearest servers that can compute the type,

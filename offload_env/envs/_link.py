@@ -23,8 +23,8 @@ class EdgeLinkEnv(DecisionEnv):
     for every link at once. docs/learning.md has the recipe.
 
     ## Arguments
-    `scenario` ("paper"), `load`, `horizon`, `server_speed`, `nodes`, `energy_price`, `network_seed`,
-    `resample_network` (True, unless there is one network or a `network_seed`), `render_mode`.
+    `scenario` ("paper"), `load`, `horizon`, `server_speed`, `nodes`, `energy_price`, `speed`, `bias_delay`,
+    `network_seed`, `resample_network` (True, unless there is one network or a `network_seed`), `render_mode`.
 
     ## Actions
     Box (1,): the link's utility is scaled by exp(0.8 a). 0 is joint SP-BP.

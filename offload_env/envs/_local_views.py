@@ -67,10 +67,23 @@ def _rows(values: np.ndarray, index: np.ndarray) -> np.ndarray:
     return np.concatenate([values, np.zeros_like(values[:1])])[index]
 
 
+def _in_range(seats: Seats, rates: np.ndarray) -> Seats:
+    """A link that is out of range hides its far end. The agent of such a link sees nothing."""
+    hidden = _rows(rates, seats.links) == 0
+    is_blind = hidden[:, :1] & (seats.own.shape[1] == 2)
+    hidden |= is_blind
+    return seats._replace(
+        own=np.where(is_blind, _ABSENT, seats.own),
+        nodes=np.where(np.hstack([is_blind, hidden]), _ABSENT, seats.nodes),
+        links=np.where(hidden, _ABSENT, seats.links),
+    )
+
+
 def local_views(obs: Observation, seats: Seats) -> Observation:
     """Each field with a leading axis of agents. Node row k + 1 is at the far end of link row k."""
+    seats = _in_range(seats, obs["mean_link_rate"])
     views = {name: _rows(obs[name], seats.nodes) for name in _NODE_FIELDS if name in obs}
-    views |= {name: obs[name][seats.own] for name in _OWN_FIELDS}
+    views |= {name: _rows(obs[name], seats.own) for name in _OWN_FIELDS}
     views |= {name: _rows(obs[name], seats.links) for name in _LINK_FIELDS if name in obs}
     views |= {
         name: np.tile(obs[name].astype(np.float32), (len(seats.own), 1))
@@ -89,9 +102,8 @@ def local_views(obs: Observation, seats: Seats) -> Observation:
         name: obs[name][seats.own[:, 0]] for name in ("transit", "transit_packets", "distance") if name in obs
     }
     for name in _SERVER_FIELDS:
-        at_servers = (
-            obs[name][obs["servers"]] * (views["distance"].max(axis=0) > 0)[:, None]
-        )  # 0 if there is none
+        is_real = (obs["distance"].max(axis=0) > 0)[:, None]  # padding, or a server that is cut off, shows 0
+        at_servers = obs[name][obs["servers"]] * is_real
         views[f"server_{name}"] = np.repeat(at_servers[None], len(seats.own), axis=0)
     return views
 

@@ -130,7 +130,7 @@ def fixed_values(scenario: ScenarioData, world: World, *, conflicts: bool) -> di
         }
         values |= {"power": scenario.power, "energy_price": np.array([scenario.energy_price])}
     counted = {"node": "bias", "link": "links", "client": "clients", "server": "servers"}
-    if conflicts:
+    if conflicts and not scenario.features.changes:  # or else the engine writes them
         values["conflicts"], counted["conflict"] = network.conflicts, "conflicts"
     return values | {f"{thing}_mask": np.ones(len(values[name])) for thing, name in counted.items()}
 

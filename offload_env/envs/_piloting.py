@@ -17,22 +17,27 @@ from offload_env.scenario._family import sizes_of
 
 
 @functools.cache
-def _settings(control: str) -> Settings:
-    return Settings(control=control)
+def _settings(control: str, conflicts: bool) -> Settings:
+    return Settings(control=control, observe_conflicts=conflicts)
 
 
 def seat_agent(agent: CompiledAgent, world: World, scenario: ScenarioData) -> tuple[Seat, Program]:
     """In a World whose episode is set up. The agent sees what the environment would show it."""
-    control, sizes = agent.control, sizes_of(scenario._network, conflicts=False)
-    fields = _observations.observation_fields(sizes, _settings(control), scenario.features)
+    control, reader = agent.control, READERS[agent.control]
+    # The conflicts at shared nodes follow from `links`, so an agent needs a list only where links interfere.
+    needs_list = "conflicts" in reader.optional and scenario.has_interference
+    is_written = needs_list and scenario.features.changes
+    sizes = sizes_of(scenario, conflicts=is_written)
+    fields = _observations.observation_fields(sizes, _settings(control, is_written), scenario.features)
     live = {name: np.zeros((1, *field.shape), field.dtype) for name, field in fields.items()}
     _observations.start_outputs(live, 0, _observations.fixed_values(scenario, world, conflicts=False))
+    world.release_views()
     for name in live.keys() & OUTPUTS:
         setattr(world, f"out_{name}", live[name][0])
-    if len(scenario.interference):  # the conflicts at shared nodes follow from `links`
-        live["conflicts"] = scenario._network.distinct_interference[None]
+    if needs_list and not is_written and len(pairs := scenario._network.all_interference):
+        live["conflicts"] = pairs[None]
     seat = Seat(agent, live)
     world.agent, world.action = seat.addresses, seat.action
     world.episode["bias_action"], world.episode["service_action"] = _controls.action_parts(control, sizes)
-    wanted = tuple(name for name in fields if name in READERS[control].optional)
+    wanted = tuple(name for name in fields if name in reader.optional)
     return seat, observed(CONTROL_SCHEMES[control], scenario.features, wanted, False, consult)

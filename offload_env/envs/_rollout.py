@@ -83,6 +83,8 @@ class Rollout:
         self._playing, scenario = None, self._source.scenario(*seeds)
         if scheme is ON_ROUTES and scenario.features.costs:
             raise InputError("static routes carry plain jobs only, and this scenario has types or power")
+        if scheme is ON_ROUTES and scenario.features.changes:
+            raise InputError("static routes need a static network, and this one's links change")
         needs = {"separated": scheme.separated, "recording": self._recording}
         _setup.require_room(_setup.predicted_bytes(scenario, **needs))
         _setup.start_episode(world, scenario, seeds, **needs)  # type: ignore[arg-type]

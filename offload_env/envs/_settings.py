@@ -13,6 +13,7 @@ from offload_env.scenario._own_families import Single
 from offload_env.scenario._source import ScenarioLike, Source
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
+SCENARIO_ARGUMENTS = ("load", "horizon", "server_speed", "nodes", "energy_price", "speed", "bias_delay")
 _PLACES = ("nodes", "links", "clients", "servers", "conflicts", "degree")
 
 
@@ -26,6 +27,8 @@ class Settings:
     server_speed: float = 1.0
     nodes: int | None = None
     energy_price: float | None = None
+    speed: float | None = None
+    bias_delay: int | None = None
     pad: Any = False
     resample_network: bool = False
     observe_conflicts: bool = False
@@ -50,9 +53,7 @@ class Settings:
         self.pad = (
             self.places or isinstance(self.pad, Mapping) or flag("pad", self.pad) or self.resample_network
         )
-        self.source = Source(
-            self.scenario, self.load, self.horizon, self.server_speed, self.nodes, self.energy_price
-        )
+        self.source = Source(self.scenario, **{name: getattr(self, name) for name in SCENARIO_ARGUMENTS})
         if self.resample_network and isinstance(self.source._family, Single):
             raise InputError(
                 "resample_network needs a preset, a function or a list; a scenario file or object has one "
@@ -76,10 +77,8 @@ class Settings:
     def sizes(self) -> Sizes:
         """Of one network or, with `pad`, of any that the source can give."""
         if not self.pad:
-            return sizes_of(
-                self.source.scenario(self.network_seed)._network, conflicts=self.observe_conflicts
-            )
-        largest = self.source._family.largest(conflicts=self.observe_conflicts)
+            return sizes_of(self.source.scenario(self.network_seed), conflicts=self.observe_conflicts)
+        largest = self.source._family.largest(conflicts=self.observe_conflicts, horizon=self.source.horizon)
         return largest._replace(**{name: count for name, count in self.places.items() if name != "degree"})
 
 

@@ -182,7 +182,7 @@ class Simulator:
                     f"network seed {network} of {self.settings.source.label!r} {'has' if used else 'lacks'} "
                     f"{name}, unlike others; one space cannot hold both"
                 )
-        sizes = sizes_of(scenario._network, conflicts=self.settings.observe_conflicts)
+        sizes = sizes_of(scenario, conflicts=self.settings.observe_conflicts)
         for name, size, places in zip(sizes._fields, sizes, self.sizes, strict=True):
             if size > places or (name == "types" and size != places):
                 found = f"network seed {network} of {self.settings.source.label!r} has {size:,} {name}"

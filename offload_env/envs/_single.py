@@ -35,8 +35,8 @@ class EdgeOffloadEnv(gym.Env[Any, np.ndarray]):
 
     ## Arguments
     `scenario` ("paper"), `control` ("schedule"), `network_seed` (0), `load`, `horizon`, `server_speed`
-    (1), `nodes`, `energy_price`, `pad`, `resample_network`, `observe_conflicts`, `observe`, `counters`,
-    `uniform_info`, `allow_true_future` (True), `record_jobs` (True), `render_mode`.
+    (1), `nodes`, `energy_price`, `speed`, `bias_delay`, `pad`, `resample_network`, `observe_conflicts`,
+    `observe`, `counters`, `uniform_info`, `allow_true_future` (True), `record_jobs` (True), `render_mode`.
 
     ## Actions
     - `schedule`: Box (E,); scales each link's utility by exp(4 a). Zeros give joint SP-BP.

@@ -5,22 +5,25 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
 from offload_env._graphs import adjacency
 from offload_env.scenario._parts import CLIENT, Network
+from offload_env.scenario._timeline import Timeline
 
 _PIVOTS = 30
 _LARGEST_FOR_STRESS = 600
 
 
-def node_positions(network: Network) -> np.ndarray:
-    """(N, 2), centred, with the longer side spanning -1 to 1."""
+def node_positions(network: Network, timeline: Timeline | None = None, changes: int = 0) -> np.ndarray:
+    """(N, 2) after so many changes. All places that a node ever has fit between -1 and 1."""
     between_clients = (network.roles[network.links] == CLIENT).all(axis=1).any()
-    if not np.isnan(network.positions).any() and np.ptp(network.positions, axis=0).any():
-        positions = network.positions
+    moves = [change.positions for change in timeline.changes] if timeline else []
+    visited = np.concatenate([network.positions, *moves])
+    if not np.isnan(visited).any() and np.ptp(visited, axis=0).any():
+        positions = timeline.after(changes).positions if timeline else network.positions
     elif len(network.ids) < 3 or (not between_clients and len(network.servers)):
-        positions = _rings(network)
+        positions = visited = _rings(network)
     else:
-        positions = _by_hop_distance(network)
-    span = np.ptp(positions, axis=0)
-    return (positions - positions.min(axis=0) - span / 2) / (span.max() / 2 or 1)
+        positions = visited = _by_hop_distance(network)
+    span = np.ptp(visited, axis=0)
+    return (positions - visited.min(axis=0) - span / 2) / (span.max() / 2 or 1)
 
 
 def _rings(network: Network) -> np.ndarray:

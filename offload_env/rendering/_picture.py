@@ -1,4 +1,4 @@
-"""Frames. What stays the same in an episode is drawn once, and each frame paints the rest over it."""
+"""Frames. The network is drawn once after each change, and each frame paints the rest over it."""
 
 from typing import Any
 
@@ -32,8 +32,9 @@ _BAR_PER_DOUBLING = 0.022
 class Picture:
     def __init__(self, scenario: ScenarioData, title: str = "") -> None:
         self.network = network = scenario._network
+        self.timeline, self._changes = scenario._timeline, 0
         self._types, self._has_costs = scenario.types, scenario.features.costs
-        self._positions = node_positions(network)
+        self._positions = node_positions(network, self.timeline)
         self._zoom = float(np.clip(np.sqrt(100 / len(network.ids)), 0.15, 1.6))
         self._colours = [*_TYPE_COLOURS[: network.service_rates.shape[1]], _TRANSIT_COLOUR]
         figure = Figure(_INCHES, _DPI)
@@ -48,7 +49,8 @@ class Picture:
         self._draw_network()
         self._draw_legend(figure)
         self._canvas.draw()
-        self._background = self._canvas.copy_from_bbox(figure.bbox)
+        self._paper = self._canvas.copy_from_bbox(figure.bbox)
+        self._place_network(0)
 
         self._shafts = LineCollection([], colors=_ACTIVE_COLOUR, linewidths=1.4 * min(1, self._zoom))
         self._heads = PolyCollection([], facecolors=_ACTIVE_COLOUR)
@@ -65,24 +67,30 @@ class Picture:
 
     def _draw_network(self) -> None:
         network = self.network
-        self._map.add_collection(
-            LineCollection(list(self._positions[network.links]), colors="#C8C8C8", linewidths=0.7)
-        )
+        self._links = LineCollection([], colors="#C8C8C8", linewidths=0.7, animated=True)
+        self._map.add_collection(self._links, autolim=False)
+        self._markers = []
         capacity = network.service_rates.max(axis=1)
         areas = self._zoom**2 * (25 + 300 * capacity / max(capacity.max(), 6 * np.median(capacity)))
         for role, name in enumerate(ROLES):
             marker, colour = _MARKERS[name]
+            look = {"marker": marker, "edgecolors": "#505050", "linewidths": 0.6, "animated": True}
             points, sizes = self._positions[network.roles == role], areas[network.roles == role]
-            self._map.scatter(
-                points[:, 0],
-                points[:, 1],
-                sizes,
-                colour,
-                marker=marker,
-                edgecolors="#505050",
-                linewidths=0.6,
-                zorder=2,
-            )
+            self._markers.append(self._map.scatter(*points.T, sizes, colour, **look))  # type: ignore[arg-type, call-arg]
+
+    def _place_network(self, changes: int) -> None:
+        """Paints the nodes and the links in range, as they are after so many changes."""
+        network, links, self._changes = self.network, self.network.links, changes
+        if self.timeline:
+            self._positions = node_positions(network, self.timeline, changes)
+            links = links[self.timeline.after(changes).rates > 0]
+        self._links.set_segments(list(self._positions[links]))
+        for role, markers in enumerate(self._markers):
+            markers.set_offsets(self._positions[network.roles == role])
+        self._canvas.restore_region(self._paper)
+        for artist in (self._links, *self._markers):
+            self._canvas.figure.draw_artist(artist)
+        self._background = self._canvas.copy_from_bbox(self._canvas.figure.bbox)
 
     def _draw_legend(self, figure: Figure) -> None:
         types = self.network.service_rates.shape[1]
@@ -107,6 +115,8 @@ class Picture:
 
     def frame(self, snapshot: Snapshot) -> np.ndarray:
         """(height, width, 3) bytes."""
+        if snapshot.changes != self._changes:
+            self._place_network(snapshot.changes)
         self._set_arrows(snapshot.active)
         self._set_bars(snapshot)
         history, peak = snapshot.history, snapshot.history.max(initial=1)

@@ -19,6 +19,7 @@ class Snapshot(NamedTuple):
     active: np.ndarray  # link, sender and receiver of the last slot's transmissions
     history: np.ndarray  # jobs in the system in the latest slots
     costs: list[str]  # lines of a table by type, in the extended model
+    changes: int  # how many had happened when the last slot's transmissions were made
 
 
 def take_snapshot(scenario: ScenarioData, world: World) -> Snapshot:
@@ -28,7 +29,10 @@ def take_snapshot(scenario: ScenarioData, world: World) -> Snapshot:
     if scenario.features.costs:
         in_transit = world.queues["length"][:, types:].sum(axis=1)
     history = world.history[np.arange(max(0, slot - len(world.history)), slot) % len(world.history)]
-    return Snapshot(slot, backlog, in_transit, active_links(world), history, _cost_lines(scenario, world))
+    changes = int(scenario._timeline.slots.searchsorted(max(slot, 1))) if scenario._timeline else 0
+    return Snapshot(
+        slot, backlog, in_transit, active_links(world), history, _cost_lines(scenario, world), changes
+    )
 
 
 def _cost_lines(scenario: ScenarioData, world: World) -> list[str]:

@@ -37,7 +37,8 @@ class Viewer:
     def frame(self, scenario: ScenarioData, world: World, title: str) -> np.ndarray:
         from offload_env.rendering._picture import Picture
 
-        if self._picture is None or self._picture.network is not scenario._network or title != self._title:
+        drawn = self._picture and (self._picture.network, self._picture.timeline, self._title)
+        if drawn != (scenario._network, scenario._timeline, title):
             self._picture, self._title = Picture(scenario, title), title
         return self._picture.frame(take_snapshot(scenario, world))
 

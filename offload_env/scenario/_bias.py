@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from offload_env._formulas import WEIGHT_GRID, service_slots, weight_scale
+from offload_env._formulas import arc_weight, on_grid, service_slots, weight_scale
 from offload_env.scenario._job_types import JobTypes
 from offload_env.scenario._parts import Network
 
@@ -39,17 +39,19 @@ class ExtendedGraph:
         virtual = network.service_rates[self._hosts, self._kinds] * (types.sizes[self._kinds] if types else 1)
         rates = np.concatenate([link_rates, link_rates, virtual])
         scale = weight_scale(link_rates, virtual, _exact_sum)
-        self._weights = np.maximum(np.rint(scale / rates * WEIGHT_GRID), 1) / WEIGHT_GRID
+        with np.errstate(divide="ignore"):  # a link that is out of range is endlessly long
+            self._weights = arc_weight(scale, rates)
         self.link_weights = self._weights[: len(link_rates)]
         self.reversed = _reversed_graph(network, self._weights)
 
     @property
     def mean_link_weight(self) -> float:
-        return float(self.link_weights.sum() / max(1, len(self.link_weights)))
+        in_range = self.link_weights[np.isfinite(self.link_weights)]
+        return float(in_range.sum() / max(1, len(in_range)))
 
     @cached_property
     def bias(self) -> np.ndarray:
-        """B, (N, C). It is 0 for a type that nothing computes, which no job can have."""
+        """B, (N, C). It is 0 where there is no path."""
         nodes, types = self._network.service_rates.shape
         distances = self.distances_to(nodes + np.arange(types))
         if self._types:
@@ -65,7 +67,7 @@ class ExtendedGraph:
             for following, kind in itertools.pairwise(reversed(types.stages(first))):
                 own = self._kinds == kind
                 onward = distances[self._hosts[own], following] * types.sizes[following] / types.sizes[kind]
-                virtual[own] += np.rint(onward * WEIGHT_GRID) / WEIGHT_GRID
+                virtual[own] += on_grid(onward)
                 distances[:, kind] = dijkstra(_reversed_graph(self._network, weights), indices=nodes + kind)[
                     :nodes
                 ]

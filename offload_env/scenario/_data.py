@@ -16,6 +16,7 @@ from offload_env.scenario._bias import ExtendedGraph, least_makespans
 from offload_env.scenario._job_types import Features, JobTypes, read_types
 from offload_env.scenario._limits import MAX_RATE, MIN_RATE
 from offload_env.scenario._parts import ROLES, SERVER, Channels, Network, Outage, Tasks
+from offload_env.scenario._timeline import Change, Timeline
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:
@@ -46,6 +47,8 @@ class ScenarioData:
     _types: JobTypes | None = None  # None in the plain model
     _power: np.ndarray | None = None
     energy_price: float = 0.0
+    _timeline: Timeline | None = None
+    bias_delay: int = 0
 
     @property
     def node_ids(self) -> tuple[str, ...]:
@@ -89,13 +92,32 @@ class ScenarioData:
 
     @property
     def link_rates(self) -> np.ndarray:
-        """(E,): long-term rates, in packets a slot."""
+        """(E,): long-term rates, in packets a slot, before any change. 0 is out of range."""
         return _read_only(self._channels.rates)
 
     @property
     def interference(self) -> np.ndarray:
-        """(K, 2): the pairs of links that the scenario lists as conflicts."""
-        return _read_only(self._network.interference)
+        """(K, 2): the pairs of links that the scenario lists as conflicts, or that its rule gives."""
+        network = self._network
+        return _read_only(network.all_interference if network.reach else network.interference)
+
+    @property
+    def has_interference(self) -> bool:
+        """Whether links that share no node may conflict, at any time."""
+        changes = self._timeline.changes if self._timeline else ()
+        lists = [self._network.interference, *(change.conflicts for change in changes)]
+        return bool(self._network.reach) or any(pairs is not None and len(pairs) for pairs in lists)
+
+    @property
+    def changes(self) -> tuple[Change, ...]:
+        """Each has a `slot`, `links` and their `rates`, `movers` and their `positions`, and `conflicts`.
+
+        All other attributes describe the network before them; `between` gives it at a later slot.
+        """
+        return tuple(
+            Change(each.slot, *(None if part is None else _read_only(part) for part in each[1:]))  # type: ignore[arg-type]
+            for each in (self._timeline.changes if self._timeline else ())
+        )
 
     @property
     def conflicts(self) -> np.ndarray:
@@ -123,7 +145,7 @@ class ScenarioData:
     def features(self) -> Features:
         """Flags for the parts of the extended model that it uses. `costs` says that it uses any."""
         if (types := self._types) is None:
-            return Features()
+            return Features(changes=self._timeline is not None)
         used = (
             types.sizes > 1,
             types.priorities != 1,
@@ -132,7 +154,7 @@ class ScenarioData:
             types.results,
             self.power,
         )
-        return Features(True, *(bool(each.any()) for each in used))
+        return Features(True, *(bool(each.any()) for each in used), self._timeline is not None)  # type: ignore[call-arg]
 
     @property
     def computes_all_stages(self) -> np.ndarray:
@@ -149,7 +171,7 @@ class ScenarioData:
 
     @property
     def distances(self) -> np.ndarray:
-        """(N, N): D, the shortest distances between nodes."""
+        """(N, N): D, the shortest distances between nodes, and infinity where there is no path."""
         return _read_only(self._distances)
 
     def distances_to(self, nodes: ArrayLike) -> np.ndarray:
@@ -174,9 +196,16 @@ class ScenarioData:
     def is_replay(self) -> bool:
         """Whether arrivals and link rates leave nothing to chance, so that every instance is alike."""
         tasks, channels = self._tasks, self._channels
-        by_chance = np.flatnonzero((channels.stds > 0) | (channels.rates % 1 > 0))
+        links, rates = self._all_rates()
+        by_chance = np.unique(links[(channels.stds[links] * rates > 0) | (rates % 1 > 0)])
         drawn = np.flatnonzero(tasks.expected_jobs(self.horizon))
         return tasks.traces.keys() >= set(drawn) and channels.traces.keys() >= set(by_chance)
+
+    def _all_rates(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every link with every long-term rate that it ever has."""
+        links, rates = np.arange(len(self.links)), self._channels.rates
+        later = self._timeline.rate_changes if self._timeline else (links[:0], rates[:0])
+        return np.concatenate([links, later[0]]), np.concatenate([rates, later[1]])
 
     def digest(self, *, network_only: bool = False) -> str:
         """A short text that differs if any number does. `network_only` looks at nodes and links alone."""
@@ -192,11 +221,19 @@ class ScenarioData:
         tasks, rates = self._tasks, self._tasks.rates.copy()
         traces = {task: trace[start:stop] for task, trace in tasks.traces.items()}
         rates[list(traces)] = [trace.mean() for trace in traces.values()]
+        timeline = self._timeline and self._timeline.between(start, stop)
         return replace(
             self,
             horizon=stop - start,
+            _network=replace(timeline.network, service_rates=self.service_rates)
+            if timeline
+            else self._network,
+            _timeline=timeline if timeline and (timeline.changes or not timeline.rates.all()) else None,
+            bias_delay=self.bias_delay if timeline and timeline.changes else 0,
             _channels=replace(
-                self._channels, traces={k: trace[start:stop] for k, trace in self._channels.traces.items()}
+                self._channels,
+                rates=timeline.rates if timeline else self._channels.rates,
+                traces={k: trace[start:stop] for k, trace in self._channels.traces.items()},
             ),
             _tasks=replace(
                 tasks, rates=rates, starts=earlier(tasks.starts), stops=earlier(tasks.stops), traces=traces
@@ -219,7 +256,8 @@ class ScenarioData:
     @cached_property
     def _network_digest(self) -> str:
         net = self._network
-        return _hash(net.roles, net.service_rates, net.processors, net.links, net.interference)
+        rule = [[net.reach.measure == "hops", net.reach.value], net.positions] if net.reach else []
+        return _hash(net.roles, net.service_rates, net.processors, net.links, net.interference, *rule)
 
     @cached_property
     def _digest(self) -> str:
@@ -232,6 +270,8 @@ class ScenarioData:
             *(channels.rates, channels.stds, list(channels.traces), *channels.traces.values()),
             [(each.kind == "link", *each[1:]) for each in self._outages],
             *([self.energy_price, self.power, *list(vars(self._types).values())[1:]] if self._types else []),
+            *([self.bias_delay] if self.bias_delay else []),
+            *(-1 if part is None else part for change in self.changes for part in change),
         )
 
 

@@ -30,7 +30,9 @@ def warn_of_hopeless_deadlines(scenario: ScenarioData) -> None:
 def _fewest_slots(scenario: ScenarioData, kind: int, sources: np.ndarray) -> np.ndarray:
     """Shortest paths through a copy of the network per stage, and a last one for the result."""
     types, channels, nodes = scenario.types, scenario._channels, len(scenario.node_ids)
-    best = np.ceil(channels.rates + 3 * channels.stds)
+    highest = channels.rates.copy()
+    np.maximum.at(highest, *scenario._all_rates())
+    best = np.ceil(highest + 3 * channels.stds)
     best[list(channels.traces)] = [trace.max() for trace in channels.traces.values()]
     stages = types.stages(kind)
     result, arcs = types.results[stages[-1]], []

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from offload_env._formulas import NEVER
+from offload_env.scenario._interference import Reach, pairs_within
 from offload_env.scenario._parts import CLIENT, RELAY, SERVER, Network, Tasks
 
 GROUP_SIZE = 4
@@ -17,6 +18,7 @@ LINK_RATES = (10, 42)
 LINK_STD = 2.0
 CLIENT_RATES = (8, 12)
 USUAL_HORIZON = 1000
+GEOMETRIC_REACH = Reach("distance", 0.5)
 _BURST_SLOTS = 31
 
 Types = tuple[tuple[float, float], ...]  # per type, the factor on a server's base rate and on a client's
@@ -64,17 +66,25 @@ def tiered_layout(rng: RandomState, nodes: int, cores: int, client_rates: tuple[
 
 
 def geometric_layout(rng: RandomState, nodes: int, client_rates: tuple[float, float]) -> Layout:
-    from offload_env.scenario._interference import by_distance, pairs_within
+    layout = scattered_layout(rng, nodes, client_rates)
+    tree, lengths = spanning_tree(layout.positions)
+    links = np.unique(np.concatenate([pairs_within(layout.positions, 1.0), tree[lengths > 1]]), axis=0)
+    return layout._replace(links=links, interference=GEOMETRIC_REACH.pairs(links, layout.positions))
 
-    positions = rng.uniform(0, math.sqrt(nodes * math.pi / 6), (nodes, 2))
+
+def square_side(nodes: int) -> float:
+    """It gives a node about six neighbours."""
+    return math.sqrt(nodes * math.pi / 6)
+
+
+def scattered_layout(rng: RandomState, nodes: int, client_rates: tuple[float, float]) -> Layout:
+    """The nodes of `geometric`, without links."""
+    positions = rng.uniform(0, square_side(nodes), (nodes, 2))
     positions = positions[np.argsort(positions[:, 1])]  # neighbours in space are then neighbours in memory
-    tree, lengths = spanning_tree(positions)
-    links = np.unique(np.concatenate([pairs_within(positions, 1.0), tree[lengths > 1]]), axis=0)
     servers, relays = geometric_roles(nodes)
     roles = rng.permutation(np.repeat([SERVER, RELAY, CLIENT], [servers, relays, nodes - servers - relays]))
-    return Layout(
-        roles, base_rates(rng, roles, client_rates), positions, links, by_distance(links, positions, 0.5)
-    )
+    nothing = np.zeros((0, 2), np.int32)
+    return Layout(roles, base_rates(rng, roles, client_rates), positions, nothing, nothing)
 
 
 def geometric_roles(nodes: int) -> tuple[int, int]:

@@ -24,9 +24,10 @@ class Sizes(NamedTuple):
     conflicts: int
 
 
-def sizes_of(network: Network, *, conflicts: bool) -> Sizes:
+def sizes_of(scenario: ScenarioData, *, conflicts: bool) -> Sizes:
+    network, timeline = scenario._network, scenario._timeline
     nodes, types = network.service_rates.shape
-    pairs = len(network.conflicts) if conflicts else 0
+    pairs = (timeline.most_conflicts if timeline else len(network.conflicts)) if conflicts else 0
     return Sizes(nodes, len(network.links), types, len(network.clients), len(network.servers), pairs)
 
 
@@ -56,20 +57,20 @@ class Family:
     def episodes(self, network_seed: int) -> Episodes:
         raise NotImplementedError
 
-    def largest(self, *, conflicts: bool) -> Sizes:
-        """Places enough for its networks."""
-        samples = [sizes_of(network, conflicts=conflicts) for network in self.samples()]
+    def largest(self, *, conflicts: bool, horizon: int | None = None) -> Sizes:
+        """Places enough for its networks. The horizon matters where nodes meet more others with time."""
+        samples = [sizes_of(scenario, conflicts=conflicts) for scenario in self.samples()]
         return Sizes(*map(self._bound, zip(*samples, strict=True)))._replace(types=samples[0].types)
 
     def largest_degree(self) -> int:
-        return self._bound(tuple(map(highest_degree, self.samples())))
+        return self._bound(tuple(highest_degree(scenario._network) for scenario in self.samples()))
 
-    def samples(self) -> list[Network]:
+    def samples(self) -> list[ScenarioData]:
         """All networks or, of an endless family, always the same 32: so padding never depends on a seed."""
         networks, failures = [], []
         for seed in range(self.count) if self.count else (*range(10), *range(1000, 1022)):
             try:
-                networks.append(self.episodes(seed)(0, None)._network)
+                networks.append(self.episodes(seed)(0, None))
             except InputError as error:  # it is raised again if that network is ever played
                 failures.append(error)
         if not networks:

@@ -10,11 +10,21 @@ from offload_env._formulas import NEVER
 from offload_env._graphs import adjacency
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._deadlines import warn_of_hopeless_deadlines
+from offload_env.scenario._interference import Reach
 from offload_env.scenario._job_types import POWERS, JobTypes, find_type, read_types
 from offload_env.scenario._limits import MAX_TYPES, check_count, check_result_queues
 from offload_env.scenario._parts import CLIENT, ROLES, Channels, Network, Outage, Tasks
-from offload_env.scenario._schema import Document, LinkEntry, NodeEntry, OutageEntry, TaskEntry, validate
+from offload_env.scenario._schema import (
+    ChangeEntry,
+    Document,
+    LinkEntry,
+    NodeEntry,
+    OutageEntry,
+    TaskEntry,
+    validate,
+)
 from offload_env.scenario._text import as_name
+from offload_env.scenario._timeline import Change, Timeline
 
 
 def from_document(raw: Any) -> ScenarioData:
@@ -24,15 +34,21 @@ def from_document(raw: Any) -> ScenarioData:
     horizon = document["horizon"]
     types, power = _types(document, network), _power(document["nodes"])
     outages = document.get("outages", [])
+    channels = _channels(document, horizon)
+    changes = _changes(document.get("changes", []), names)
+    if document.get("bias_delay") and not changes:
+        raise InputError("bias_delay: without changes, the biases have nothing to lag behind")
     scenario = ScenarioData(
         horizon,
         network,
-        _channels(document.get("links", []), horizon),
+        channels,
         _tasks(document["tasks"], horizon, network, names, types),
         tuple(_outage(entry, f"outages[{at}]", names) for at, entry in enumerate(outages)),
         types if "types" in document or power is not None else None,
         power,
         document.get("energy_price", 0.0),
+        Timeline(network, channels.rates, changes) if changes or not channels.rates.all() else None,
+        document.get("bias_delay", 0),
     )
     if scenario.features.results:
         check_result_queues(len(network.ids), len(network.clients))
@@ -105,13 +121,6 @@ def _network(document: Document, names: _Names) -> Network:
             f"the network is split into {parts} components: nodes[{outside}] ({nodes[outside]['id']!r}) "
             f"is not connected to {nodes[inside]['id']!r}"
         )
-    conflicts = np.array(document.get("conflicts", []), np.int32).reshape(-1, 2)
-    wrong = (conflicts >= len(links)).any(axis=1) | (conflicts[:, 0] == conflicts[:, 1])
-    if wrong.any():
-        raise InputError(
-            f"conflicts[{wrong.argmax()}]: {conflicts[wrong.argmax()].tolist()} must be the indices of "
-            f"two different links, from 0 to {len(links) - 1}"
-        )
     return Network(
         ids=tuple(names.nodes),
         roles=np.array([ROLES.index(node["role"]) for node in nodes]),
@@ -119,8 +128,56 @@ def _network(document: Document, names: _Names) -> Network:
         processors=np.array([node.get("processors", 1) for node in nodes]),
         positions=np.array([node.get("position", (np.nan, np.nan)) for node in nodes]),
         links=links,
-        interference=conflicts,
+        interference=_conflicts(document.get("conflicts", []), len(links), "conflicts"),
+        reach=_reach(document),
     )
+
+
+def _conflicts(listed: list[tuple[int, int]], links: int, place: str) -> np.ndarray:
+    conflicts = np.array(listed, np.int32).reshape(-1, 2)
+    wrong = (conflicts >= links).any(axis=1) | (conflicts[:, 0] == conflicts[:, 1])
+    if wrong.any():
+        raise InputError(
+            f"{place}[{wrong.argmax()}]: {conflicts[wrong.argmax()].tolist()} must be the indices of "
+            f"two different links, from 0 to {links - 1}"
+        )
+    return conflicts
+
+
+def _reach(document: Document) -> Reach | None:
+    if "interference" not in document:
+        return None
+    rule: Any = document["interference"]
+    if len(rule) != 1:
+        raise InputError("interference: give either a distance or a number of hops")
+    for at, node in enumerate(document["nodes"] if "distance" in rule else []):
+        if "position" not in node:
+            raise InputError(
+                f"nodes[{at}]: {node['id']!r} has no position, which interference by distance needs"
+            )
+    return Reach(*next(iter(rule.items())))
+
+
+def _changes(entries: list[ChangeEntry], names: _Names) -> tuple[Change, ...]:
+    changes: list[Change] = []
+    for at, entry in enumerate(entries):
+        place, count = f"changes[{at}]", len(names.links)
+        if changes and entry["slot"] < changes[-1].slot:
+            raise InputError(
+                f"{place}.slot: {entry['slot']} comes after {changes[-1].slot}; sort them by slot"
+            )
+        links, rates = np.array(entry.get("rates", []), float).reshape(-1, 2).T
+        for row in np.flatnonzero(links >= count):
+            raise InputError(f"{place}.rates[{row}]: no link {links[row]:.0f}; the last is {count - 1}")
+        listed, times = np.unique(links, return_counts=True)
+        for link in listed[times > 1]:
+            raise InputError(f"{place}.rates: link {link:.0f} is given two rates")
+        moves = entry.get("positions", {})
+        movers = np.array([names.node(name, f"{place}.positions") for name in moves], np.int64)
+        pairs = _conflicts(entry["conflicts"], count, f"{place}.conflicts") if "conflicts" in entry else None
+        positions = np.array(list(moves.values()), float).reshape(-1, 2)
+        changes.append(Change(entry["slot"], links.astype(np.int64), rates, movers, positions, pairs))
+    return tuple(changes)
 
 
 def _service_rates(nodes: list[NodeEntry]) -> np.ndarray:
@@ -151,11 +208,13 @@ def _traces(entries: list[LinkEntry] | list[TaskEntry], part: str, horizon: int)
     return traces
 
 
-def _channels(links: list[LinkEntry], horizon: int) -> Channels:
+def _channels(document: Document, horizon: int) -> Channels:
+    links = document.get("links", [])
     rates = np.array([link["rate"] for link in links], float)
-    if not rates.all():
+    if document["version"] == 1 and not rates.all():
         raise InputError(
-            f"links[{rates.argmin()}].rate: must be above 0; remove the link, or give it an outage"
+            f"links[{rates.argmin()}].rate: must be above 0; remove the link, give it an outage or, if it is "
+            "out of range until a change, use version: 2"
         )
     stds = np.array([link.get("std", 0.0) for link in links], float)
     return Channels(rates, stds, _traces(links, "links", horizon))

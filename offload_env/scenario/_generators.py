@@ -115,12 +115,15 @@ class _Generator(Family):
         return read_types(entries)
 
     def episodes(self, network_seed: int) -> Episodes:
+        return functools.partial(self._episode, self._network(network_seed), network_seed)
+
+    def _network(self, network_seed: int) -> Network:
         if self._job_types and self._job_types.results.any():
             check_result_queues(self.nodes, self._fewest_clients())  # before the work of drawing it
         network = draws.typed_network(self._layout(stream("network", network_seed)), self.types)
         if self._job_types and self._job_types.results.any():
             check_result_queues(self.nodes, len(network.clients))
-        return functools.partial(self._episode, network, network_seed)
+        return network
 
     def varied(self, parameters: dict[str, Any]) -> Self:
         for name in parameters:
@@ -198,7 +201,7 @@ class Tiered(_Generator):
         require_memory(100.0 * self.nodes * cores, "drawing this network", "use the preset geometric")
         return draws.tiered_layout(rng, self.nodes, cores, self.client_rates)
 
-    def largest(self, *, conflicts: bool) -> Sizes:
+    def largest(self, *, conflicts: bool, horizon: int | None = None) -> Sizes:
         return Sizes(*map(max, zip(*map(self._largest_with, self._core_counts()), strict=True)))
 
     def _largest_with(self, cores: int) -> Sizes:
@@ -235,7 +238,7 @@ class Geometric(_Generator):
         # With a stream of their own, the shares are the same at every size, so sizes compare like for like.
         return stream("shares", *seeds)
 
-    def largest(self, *, conflicts: bool) -> Sizes:
+    def largest(self, *, conflicts: bool, horizon: int | None = None) -> Sizes:
         # No useful bound holds for sure. These lie more than ten standard deviations above the means.
         nodes = self.nodes
         links = min(math.comb(nodes, 2), round(3.1 * nodes + 22 * math.sqrt(nodes)))

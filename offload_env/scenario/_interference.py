@@ -1,8 +1,9 @@
 """Which links interfere, beyond those that share a node."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from offload_env._graphs import adjacency, incidence, upper_pairs
 from offload_env._memory import require_memory
@@ -12,32 +13,48 @@ _ADVICE = "choose a shorter reach"
 
 def pairs_within(positions: np.ndarray, distance: float) -> np.ndarray:
     """The sorted pairs of points no farther apart than `distance`."""
+    from scipy.spatial import KDTree  # the paper's networks do without it
+
     tree = KDTree(positions)
     require_memory(40.0 * tree.count_neighbors(tree, distance), "the list of nearby nodes", _ADVICE)
     pairs = tree.query_pairs(distance, output_type="ndarray")
     return pairs[np.lexsort(pairs.T[::-1])]
 
 
-def by_distance(links: np.ndarray, positions: np.ndarray, distance: float) -> np.ndarray:
-    """Links with an end within `distance` of an end of the other."""
-    return _through(links, adjacency(pairs_within(positions, distance), len(positions)))
+class Reach(NamedTuple):
+    """A rule in place of pairs: two links conflict if an end of one is so near to an end of the other."""
+
+    measure: str  # "distance" or "hops"
+    value: float
+
+    def near_nodes(self, links: np.ndarray, positions: np.ndarray) -> sparse.csr_array:
+        """(N, N), true for two different nodes that are near. Hops run over the given links."""
+        if self.measure == "distance":
+            return adjacency(pairs_within(positions, self.value), len(positions))
+        step = near = adjacency(links, len(positions))
+        for _ in range(int(self.value) - 1):
+            wider = near + _product(near, step)
+            if wider.nnz == near.nnz:
+                break
+            near = wider
+        return near > sparse.eye_array(len(positions), dtype=bool, format="csr")
+
+    def pairs(self, links: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """The links that conflict by this rule, and share no node."""
+        return through(links, self.near_nodes(links, positions))
 
 
-def by_hops(links: np.ndarray, node_count: int, hops: int) -> np.ndarray:
-    """Links with an end within `hops` links of an end of the other."""
-    step = near = adjacency(links, node_count)
-    for _ in range(hops - 1):
-        wider = near + _product(near, step)
-        if wider.nnz == near.nnz:
-            break
-        near = wider
-    return _through(links, near)
-
-
-def _through(links: np.ndarray, near: sparse.csr_array) -> np.ndarray:
+def through(links: np.ndarray, near: sparse.csr_array) -> np.ndarray:
+    """The pairs of links that have near ends, and share none."""
     ends = incidence(links, near.shape[0])
     by_node = ends.T.tocsr()
     return upper_pairs(_product(_product(ends, near), by_node) > _product(ends, by_node))
+
+
+def most_pairs(links: np.ndarray, near: sparse.csr_array) -> int:
+    """A quick upper bound on the number that `through` gives."""
+    degrees = np.bincount(links.ravel(), minlength=near.shape[0])
+    return int(degrees @ (near @ degrees)) // 2
 
 
 def _product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:

@@ -12,7 +12,7 @@ _FIRST_STAGE_KEYS = ("priority", "deadline", "miss_penalty")
 
 
 class Features(NamedTuple):
-    """Which parts of the extended model a scenario uses. Each of the others implies the first."""
+    """Which parts of the extended model a scenario uses. All but `changes` imply `costs`."""
 
     costs: bool = False
     sizes: bool = False
@@ -21,6 +21,7 @@ class Features(NamedTuple):
     workflows: bool = False
     results: bool = False
     power: bool = False
+    changes: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,16 @@ from offload_env.scenario.importing._topology import ImportReport, Topology
 
 _NODE_KEYS = ("role", "service_rates", "processors", "position", "power")
 _LINK_KEYS = ("rate", "std", "trace")
-_GRAPH_KEYS = ("version", "horizon", "energy_price", "types", "conflicts", "tasks", "outages")
+_GRAPH_KEYS: tuple[str, ...] = (
+    "version",
+    "horizon",
+    "energy_price",
+    "types",
+    "conflicts",
+    "tasks",
+    "outages",
+)
+_GRAPH_KEYS += ("interference", "changes", "bias_delay")
 
 
 def to_networkx(document: dict[str, Any]) -> nx.Graph:
@@ -67,11 +76,18 @@ def _whole_scenario(graph: nx.Graph) -> ScenarioData:
         | {key: data.get(key) for key in _LINK_KEYS}
         for a, b, data in edges
     ]
-    document["conflicts"] = [
-        [renumbered[a], renumbered[b]]
-        for a, b in graph.graph.get("conflicts", [])
-        if a in renumbered and b in renumbered
-    ]
+
+    def kept(conflicts: Any) -> list[list[int]]:
+        return [[renumbered[a], renumbered[b]] for a, b in conflicts if a in renumbered and b in renumbered]
+
+    document["conflicts"] = kept(graph.graph.get("conflicts", []))
+    if "changes" in document:
+        document["changes"] = [
+            change
+            | {"rates": [[renumbered[k], rate] for k, rate in change.get("rates", []) if k in renumbered]}
+            | ({"conflicts": kept(change["conflicts"])} if "conflicts" in change else {})
+            for change in graph.graph["changes"]
+        ]
     outages = graph.graph.get("outages", [])
     document["outages"] = [
         outage | {"link": renumbered[link]} if isinstance(link := outage.get("link"), int) else outage

@@ -94,7 +94,7 @@ class Function(Family):
             self._latest = network_seed, self._checked(network_seed)
         return functools.partial(_as_it_is, self._latest[1])
 
-    def largest(self, *, conflicts: bool) -> Sizes:
+    def largest(self, *, conflicts: bool, horizon: int | None = None) -> Sizes:
         if conflicts not in self._largest:
             self._largest[conflicts] = super().largest(conflicts=conflicts)
         return self._largest[conflicts]

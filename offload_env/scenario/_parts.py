@@ -5,12 +5,25 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from offload_env._graphs import adjacency, incidence, upper_pairs
 from offload_env._memory import require_memory
+from offload_env.scenario._interference import Reach, through
 
 ROLES = ("client", "server", "relay")
 CLIENT, SERVER, RELAY = range(3)
+
+Rows = tuple[np.ndarray, np.ndarray]  # lists in compressed rows: where each starts, and their entries
+NO_ROWS: Rows = np.zeros(0, np.int64), np.zeros(0, np.uint32)
+
+
+def rows_of(matrix: sparse.csr_array) -> Rows:
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
+
+
+def listed_rows(pairs: np.ndarray, count: int) -> Rows:
+    return rows_of(adjacency(pairs, count)) if len(pairs) else (np.zeros(count + 1, np.int64), NO_ROWS[1])
 
 
 def conflict_pairs(links: np.ndarray, node_count: int, interference: np.ndarray) -> np.ndarray:
@@ -32,6 +45,7 @@ class Network:
     positions: np.ndarray  # (N, 2), NaN where unknown
     links: np.ndarray  # (E, 2) source and target
     interference: np.ndarray  # (K, 2) conflicts beyond shared nodes
+    reach: Reach | None = None  # more of those, by a rule
 
     @cached_property
     def clients(self) -> np.ndarray:
@@ -42,21 +56,30 @@ class Network:
         return np.flatnonzero(self.roles == SERVER)
 
     @cached_property
-    def interferers(self) -> tuple[np.ndarray, np.ndarray]:
-        """`interference` in compressed rows: where each link's list starts, and the lists."""
-        if not len(self.interference):
-            return np.zeros(len(self.links) + 1, np.int64), np.zeros(0, np.uint32)
-        matrix = adjacency(self.interference, len(self.links))
-        return matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
+    def interferers(self) -> Rows:
+        """Per link, those that `interference` lists with it."""
+        return listed_rows(self.interference, len(self.links))
 
     @cached_property
-    def distinct_interference(self) -> np.ndarray:
-        """A file may list a pair twice, or both ways round."""
-        return upper_pairs(adjacency(self.interference, len(self.links)))
+    def near_nodes(self) -> Rows:
+        """Per node, those within `reach`."""
+        return rows_of(self._near) if self.reach else NO_ROWS
+
+    @cached_property
+    def _near(self) -> sparse.csr_array:
+        assert self.reach
+        return self.reach.near_nodes(self.links, self.positions)
+
+    @cached_property
+    def all_interference(self) -> np.ndarray:
+        """By list or by rule, each pair once. A file may list one twice, or both ways round."""
+        by_rule = [through(self.links, self._near)] if self.reach else []
+        return upper_pairs(adjacency(np.concatenate([self.interference, *by_rule]), len(self.links)))
 
     @cached_property
     def conflicts(self) -> np.ndarray:
-        return conflict_pairs(self.links, len(self.ids), self.interference)
+        pairs = self.all_interference if self.reach else self.interference
+        return conflict_pairs(self.links, len(self.ids), pairs)
 
     @cached_property
     def extended_graph(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,7 +1,10 @@
 """The named families of scenarios."""
 
+from typing import Any
+
 from offload_env.scenario._draws import SINGLE_TYPE
 from offload_env.scenario._generators import Geometric, Tiered
+from offload_env.scenario._mobile import SLOT_SECONDS, Mobile
 
 # The first three follow EdgeCloudSim's sample_app5, with slots of 50 ms and packets of 10 kB.
 _APPS = (
@@ -13,19 +16,19 @@ _APPS = (
 )
 _MILLION_INSTRUCTIONS = (3_000, 10_000, 20_000, 2_000, 6_000)
 _CLIENT_WATTS = (1.258, 1.181, 5.0)  # docs/model.md gives the sources
-_SLOT_SECONDS = 0.05
+_REAL_JOBS: dict[str, Any] = {
+    "types": [(1000 / work, 1000 / work / 8) for work in _MILLION_INSTRUCTIONS],
+    "job_types": _APPS,
+    "task_rates": (0.05, 0.1),
+    "client_power": tuple(watts * SLOT_SECONDS for watts in _CLIENT_WATTS),
+    "energy_price": 5,
+}
 
 PRESETS: dict[str, Tiered | Geometric] = {
     "paper": Tiered(),
     "paper-single": Tiered(types=SINGLE_TYPE, load=1.4, bursty_share=0),
     "small": Tiered(20, core_share=(0.05, 0.05)),
     "geometric": Geometric(),
-    "apps": Tiered(
-        types=[(1000 / work, 1000 / work / 8) for work in _MILLION_INSTRUCTIONS],
-        job_types=_APPS,
-        load=1,
-        task_rates=(0.05, 0.1),
-        client_power=tuple(watts * _SLOT_SECONDS for watts in _CLIENT_WATTS),  # type: ignore[arg-type]
-        energy_price=5,
-    ),
+    "apps": Tiered(**_REAL_JOBS, load=1),
+    "mobile": Mobile(**_REAL_JOBS, load=1),
 }

@@ -148,6 +148,20 @@ class OutageEntry(TypedDict):
 
 
 @_no_other_keys
+class ChangeEntry(TypedDict):
+    slot: _Index
+    rates: NotRequired[_List[tuple[_Index, _Rate]]]
+    conflicts: NotRequired[_List[tuple[_Index, _Index]]]
+    positions: NotRequired[dict[_Name, tuple[_Number, _Number]]]
+
+
+@_no_other_keys
+class ReachEntry(TypedDict):
+    distance: NotRequired[_Rate]
+    hops: NotRequired[Annotated[_Index, Field(ge=1)]]
+
+
+@_no_other_keys
 class Document(TypedDict):
     version: _Index
     horizon: Annotated[_Index, Field(ge=1, le=limits.MAX_HORIZON)]
@@ -158,6 +172,9 @@ class Document(TypedDict):
     conflicts: NotRequired[_List[tuple[_Index, _Index]]]
     tasks: _List[_Tidy[TaskEntry]]
     outages: NotRequired[_List[_Tidy[OutageEntry]]]
+    interference: NotRequired[_Tidy[ReachEntry]]
+    changes: NotRequired[_List[_Tidy[ChangeEntry]]]
+    bias_delay: NotRequired[_Index]
 
 
 _ENTRIES: dict[str, Any] = {
@@ -167,7 +184,8 @@ _ENTRIES: dict[str, Any] = {
     "outages": OutageEntry,
     "": Document,
 }
-_ENTRIES |= {"types": TypeEntry, "power": PowerEntry}
+_ENTRIES |= {"types": TypeEntry, "power": PowerEntry, "changes": ChangeEntry, "interference": ReachEntry}
+_SINCE_VERSION_2 = {"types", "energy_price", "interference", "changes", "bias_delay"}
 _KEYS = {part: list(entry.__annotations__) for part, entry in _ENTRIES.items()}
 _ALL_KEYS = {key for keys in _KEYS.values() for key in keys}
 _ADAPTER = TypeAdapter(Document)
@@ -191,12 +209,10 @@ def validate(document: Any) -> Document:
     for part, limit in (("nodes", limits.MAX_NODES), ("links", limits.MAX_LINKS)):
         if isinstance(document.get(part), list):
             limits.check_count(len(document[part]), limit, part)
-    if "changes" in document:
-        raise InputError("changes: this release cannot simulate links that change; remove the key")
     checked = _checked(document)
     if checked["version"] == 1:
         powered = [f"nodes[{at}].power" for at, node in enumerate(checked["nodes"]) if "power" in node]
-        for key in [*sorted(checked.keys() & {"types", "energy_price"}), *powered]:
+        for key in [*sorted(checked.keys() & _SINCE_VERSION_2), *powered]:
             raise InputError(f"{key}: this key needs version: 2, and the scenario has version: 1")
     return checked
 

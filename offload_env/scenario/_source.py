@@ -89,9 +89,13 @@ class Source:
         server_speed: float = 1.0,
         nodes: int | None = None,
         energy_price: float | None = None,
+        speed: float | None = None,
+        bias_delay: int | None = None,
     ) -> None:
         self._origin = origin = resolve(scenario)
-        self._family = family = origin if nodes is None else origin.varied({"nodes": whole("nodes", nodes)})
+        own: dict[str, Any] = {} if nodes is None else {"nodes": whole("nodes", nodes)}
+        own |= {} if speed is None else {"speed": amount("speed", speed, zero=True)}
+        self._family = family = origin.varied(own) if own else origin
         self._preset = next((name for name, preset in PRESETS.items() if preset == origin), None)
         self.label, self.spec, self.count = (
             self._preset or origin.label,
@@ -106,7 +110,8 @@ class Source:
         self.arguments: dict[str, Any] = {"scenario": origin, "horizon": self.horizon}
         self.arguments |= {"server_speed": self._server_speed, "nodes": nodes and int(nodes)}
         self._price = None if energy_price is None else amount("energy_price", energy_price, zero=True)
-        self.arguments["energy_price"] = self._price
+        self._delay = None if bias_delay is None else whole("bias_delay", bias_delay, 0, MAX_HORIZON)
+        self.arguments |= {"energy_price": self._price, "speed": own.get("speed"), "bias_delay": self._delay}
         self._given: dict[str, Any] = {"load": load, "horizon": horizon}  # None: the family's own
         # The latest of each, with what it was made from. Reusing them keeps their cached searches.
         self._episodes: tuple[int, Episodes] | None = None
@@ -136,7 +141,10 @@ class Source:
                     f"energy_price would change nothing, since no node of {self.label} has a power"
                 )
             price = drawn.energy_price if self._price is None else self._price
-            self._scenario = drawn, as_scenario(drawn, energy_price=price, **changes)
+            if self._delay and not drawn.features.changes:
+                raise InputError(f"bias_delay would change nothing, since no link of {self.label} changes")
+            delay = drawn.bias_delay if self._delay is None else self._delay
+            self._scenario = drawn, as_scenario(drawn, energy_price=price, bias_delay=delay, **changes)
         return self._scenario[1]
 
     def varied(self, **changes: Any) -> "Source":

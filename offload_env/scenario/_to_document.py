@@ -8,6 +8,7 @@ from offload_env._formulas import NEVER
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._job_types import POWERS, type_entries
 from offload_env.scenario._parts import ROLES
+from offload_env.scenario._timeline import Change
 
 _DEFAULTS = {"processors": 1, "std": 0, "stop": NEVER}
 
@@ -18,9 +19,13 @@ def to_document(scenario: ScenarioData) -> dict[str, Any]:
     extensions: dict[str, Any] = {"energy_price": scenario.energy_price} if scenario.energy_price else {}
     if scenario.features.costs:
         extensions["types"] = type_entries(scenario.types)
+    if network.reach:
+        extensions["interference"] = dict([network.reach])
+    if scenario.bias_delay:
+        extensions["bias_delay"] = scenario.bias_delay
     powers = [{key: x for key, x in zip(POWERS, row, strict=True) if x} for row in scenario.power.tolist()]
     document = {
-        "version": 2 if extensions else 1,  # the oldest that can hold it
+        "version": 2 if extensions or scenario.features.changes else 1,  # the oldest that can hold it
         "horizon": scenario.horizon,
         **extensions,
         "nodes": _entries(
@@ -53,7 +58,20 @@ def to_document(scenario: ScenarioData) -> dict[str, Any]:
             _entry({kind: ids[place] if kind == "node" else place, "start": start, "stop": stop})
             for kind, place, start, stop in scenario._outages
         ]
+    if changes := scenario.changes:
+        document["changes"] = [_change(change, ids) for change in changes]
     return document
+
+
+def _change(change: Change, ids: np.ndarray) -> dict[str, Any]:
+    rates = zip(change.links.tolist(), change.rates.tolist(), strict=True)
+    entry = {
+        "slot": change.slot,
+        "rates": list(map(list, rates)) or None,
+        "conflicts": None if change.conflicts is None else change.conflicts.tolist(),
+        "positions": dict(zip(ids[change.movers], change.positions.tolist(), strict=True)) or None,
+    }
+    return _entry(entry)
 
 
 def _listed(traces: dict[int, np.ndarray], count: int) -> list[list[int] | None]:

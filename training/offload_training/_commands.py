@@ -19,7 +19,7 @@ app = typer.Typer(
 
 _Scenario = Annotated[
     str,
-    Option(help="paper, paper-single, small, geometric, apps, a scenario file or folder, or FILE.py:NAME."),
+    Option(help="paper, paper-single, small, geometric, apps, mobile, a file, a folder or FILE.py:NAME."),
 ]
 _Loads = Annotated[list[float] | None, Option(help="Factor on the arrival rates; repeat it for several.")]
 _Horizon = Annotated[int | None, Option(help="Slots in an episode. [default: the scenario's]")]
@@ -87,6 +87,12 @@ def _compare_command(
     energy_price: Annotated[
         list[float] | None,
         Option(help="Slots of delay that a joule is worth; repeat it to draw delay against energy."),
+    ] = None,
+    speed: Annotated[
+        list[float] | None, Option(help="Of mobile's clients, in m/s; repeat it for several.")
+    ] = None,
+    bias_delay: Annotated[
+        list[int] | None, Option(help="Slots until the biases learn of a change; repeat it for several.")
     ] = None,
     model: _Model = None,
     out: Annotated[

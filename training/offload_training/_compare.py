@@ -16,7 +16,7 @@ def sweep_from_flags(flags: dict[str, Any]) -> Sweep:
     """A scenario's argument that is given several times is swept."""
     lists = {
         name: list(dict.fromkeys(flags[name] or ()))
-        for name in ("horizon", "server_speed", "nodes", "energy_price")
+        for name in ("horizon", "server_speed", "nodes", "energy_price", "speed", "bias_delay")
     }
     source = Source(
         flags["scenario"], **{name: values[0] for name, values in lists.items() if len(values) == 1}

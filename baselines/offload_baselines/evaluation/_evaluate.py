@@ -25,6 +25,8 @@ def evaluate(
     server_speed: float = 1.0,
     nodes: int | None = None,
     energy_price: float | None = None,
+    speed: float | None = None,
+    bias_delay: int | None = None,
     sweep: Mapping[str, Iterable[Any]] | None = None,
     metrics: Metrics | None = None,
     workers: int | None = None,
@@ -37,7 +39,7 @@ def evaluate(
     Args:
         policies: Built-in names, `Policy` objects, Stable-Baselines3 models, training folders or
             "FILE.py:NAME".
-        scenario, horizon, server_speed, nodes, energy_price: As for the environment.
+        scenario, horizon, server_speed, nodes, energy_price, speed, bias_delay: As for the environment.
         loads: The default is the scenario's own load.
         networks, instances: Seeds, or how many from 0. By default 10 networks, or all of a file or list.
         sweep: Lists of values for any of the scenario's arguments. Each gives a column.
@@ -51,7 +53,7 @@ def evaluate(
     Raises:
         PolicyError: A policy, family or metric failed. The other policies are finished first.
     """
-    source = Source(scenario, None, horizon, server_speed, nodes, energy_price)
+    source = Source(scenario, None, horizon, server_speed, nodes, energy_price, speed, bias_delay)
     planned = Sweep(policies, source, loads, networks, instances, sweep=sweep, metrics=metrics)
     return planned.run(workers=workers, ray=ray, out=out, progress=progress)
 

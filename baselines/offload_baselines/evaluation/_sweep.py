@@ -93,7 +93,7 @@ class Sweep:
             for name in [*objects, *settings["metrics"], *[settings["scenario"]] * (scenario is None)]:
                 raise InputError(f"{path}: {name!r} was a Python object; repeat the evaluate() call instead")
             source = Source(
-                scenario, None, *map(settings.get, ("horizon", "server_speed", "nodes", "energy_price"))
+                scenario, **{name: settings.get(name) for name in Source().arguments.keys() - {"scenario"}}
             )
             grid = (settings[axis] for axis in ("loads", "networks", "instances"))
             sweep = cls(specs, source, *grid, sweep=settings["sweep"], model=model)

@@ -177,9 +177,13 @@ def _conflicts(
     if options.interference_distance is not None:
         if np.isnan(positions).any():
             raise InputError("interference_distance needs positions, and the file has none")
-        conflicts = _interference.by_distance(graph.ends, positions, options.interference_distance)
+        conflicts = _interference.Reach("distance", options.interference_distance).pairs(
+            graph.ends, positions
+        )
     elif options.interference_hops:
-        conflicts = _interference.by_hops(graph.ends, len(graph.nodes), options.interference_hops)
+        conflicts = _interference.Reach("hops", options.interference_hops).pairs(
+            graph.ends, np.zeros((len(graph.nodes), 2))
+        )
     else:
         report.assumed.append("links conflict only where they share a node")
         return np.zeros((0, 2), np.int32)

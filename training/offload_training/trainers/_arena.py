@@ -95,7 +95,7 @@ class _Ground:
         _warn_of_overlap(source, scenarios[0].is_replay)
         self.has_costs = scenarios[0].features.costs
         own_horizon = min(each.horizon for each in scenarios)
-        interference = any(len(each.interference) for each in scenarios)
+        interference = any(each.has_interference for each in scenarios)
         self._arguments: dict[str, Any] = source.arguments | {
             "horizon": own_horizon,
             "control": settings.control,
