@@ -1,6 +1,7 @@
-"""How time and memory of an import grow with the file: `python benchmarks/readers.py`."""
+"""How time and memory of an import grow with the file: `python benchmarks/readers.py [graphs] [logs]`."""
 
 import json
+import sys
 import tempfile
 import time
 import tracemalloc
@@ -8,7 +9,8 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
-from speed import report
+import pandas as pd
+from speed import PRINT_PEAK, python, report
 
 from offload_env import Scenario, import_topology
 
@@ -42,10 +44,58 @@ def cost(path: Path) -> np.ndarray:
     return np.array([time.perf_counter() - start, peak])
 
 
+def graphs(folder: Path) -> None:
+    small, large = (write_files(folder, nodes) for nodes in (1000, 10_000))
+    for kind in small:
+        cost(small[kind])
+        for measure, ratio in zip(("time", "memory"), cost(large[kind]) / cost(small[kind]), strict=True):
+            report(f"{kind}, 10,000 nodes against 1,000: {measure}", ratio, "times")
+
+
+def write_logs(folder: Path, rows: int) -> dict[str, Path]:
+    """500 vehicles that drive in circles through a town, with a row for each in every second."""
+    rng, (seconds, cars) = np.random.default_rng(0), np.divmod(np.arange(rows), 500)
+    turns = rng.uniform(0, 7, 500)[cars] + seconds * rng.uniform(0.01, 0.05, 500)[cars]
+    places = (
+        rng.uniform(0, 2000, (500, 2))[cars] + 300 * np.column_stack([np.cos(turns), np.sin(turns)])
+    ).round(2)
+    table = pd.DataFrame(
+        {"time": pd.to_datetime(seconds + 1.7e9, unit="s"), "id": cars, "x": places[:, 0], "y": places[:, 1]}
+    )
+    paths = {"a table": folder / f"{rows}.csv", "floating cars": folder / f"{rows}.xml"}
+    table.to_csv(paths["a table"], index=False)
+    steps = (
+        f'<timestep time="{second}">\n'
+        + "".join(f'<vehicle id="{car}" x="{x}" y="{y}" speed="9.1"/>\n' for car, (x, y) in enumerate(step))
+        + "</timestep>\n"
+        for second, step in enumerate(places.reshape(-1, 500, 2).tolist())
+    )
+    paths["floating cars"].write_text(f"<fcd-export>{''.join(steps)}</fcd-export>")
+    return paths
+
+
+_IMPORT = """
+import time
+from offload_env import import_topology
+began = time.perf_counter()
+import_topology({path!r}, radio_range=100)[0].save({path!r} + ".json")
+print(time.perf_counter() - began)
+"""
+
+
+def logs(folder: Path) -> None:
+    small, large = (write_logs(folder, rows) for rows in (100_000, 1_000_000))
+    for kind in small:
+        (short, _), (seconds, peak) = (
+            map(float, python(_IMPORT.format(path=str(paths[kind])) + PRINT_PEAK).split())
+            for paths in (small, large)
+        )
+        report(f"a million rows as {kind}, imported and saved", seconds, "s", 60)
+        report("  peak memory", peak / 1e9, "GB", 2)
+        report("  time against 100,000 rows", seconds / short, "times", 13)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        small, large = (write_files(Path(scratch), nodes) for nodes in (1000, 10_000))
-        for kind in small:
-            cost(small[kind])
-            for measure, ratio in zip(("time", "memory"), cost(large[kind]) / cost(small[kind]), strict=True):
-                report(f"{kind}, 10,000 nodes against 1,000: {measure}", ratio, "times")
+        for part in sys.argv[1:] or ["graphs", "logs"]:
+            {"graphs": graphs, "logs": logs}[part](Path(scratch))

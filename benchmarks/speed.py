@@ -11,12 +11,14 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
 
 from offload_baselines import evaluate
 from offload_env import Rollout, Source
+from offload_env.generators import PRESETS
 from offload_env.model import CONTROLS
 
 ROUNDS = 21
@@ -111,6 +113,8 @@ def speed() -> None:
         "gcn": evaluated("gcn_lgs"),
         "opted": episodes(gym.make("EdgeOffload-v0", observe=["head_age"], counters=True)),
         "apps": episodes(gym.make("EdgeOffload-v0", scenario="apps", control="full")),
+        "mobile": episodes(gym.make("EdgeOffload-v0", scenario="mobile")),
+        "resampled": episodes(gym.make("EdgeOffload-v0", scenario="mobile", resample_network=True)),
         "fork": look_ahead(0),
         "ahead": look_ahead(30),
     }
@@ -128,6 +132,8 @@ def speed() -> None:
     report("a slot of a whole-episode joint_spbp run", times["whole"] / unit, "units", 0.8)
     report("a slot of gcn_lgs under evaluate", times["gcn"] / unit, "units", 3)
     report("a step of apps under full", times["apps"] / unit, "units", 4)
+    report("a step of mobile, with its changes and resets", times["mobile"] / unit, "units", 15)
+    report("  with a new network at each reset", times["resampled"] / unit, "units", 15)
     report("a fork and 30 slots ahead", times["ahead"] / unit, "units", 40)
     report("  the fork alone", times["fork"] / unit, "units")
 
@@ -140,19 +146,28 @@ def scale() -> None:
         works[f"reset {nodes}"] = lambda seed, env=env: len(
             [env.reset(seed=seed + 100 * k) for k in range(5)]
         )
+    no_results = [kind | {"result": 0} for kind in map(dict, PRESETS["mobile"].job_types)]
+    for nodes in (100, 1000):
+        family = replace(PRESETS["mobile"], nodes=nodes, job_types=no_results)
+        works[f"mobile {nodes}"] = episodes(gym.make("EdgeOffload-v0", scenario=family))
     times = interleaved(works, rounds=9)
+    ratio = times["mobile 1000"] / times["mobile 100"]
+    report("a step of mobile without results, 1,000 nodes against 100", ratio, "times", 15)
     for measure, limit in (("step", 13), ("reset", 15)):
         ratio = times[f"{measure} 10000"] / times[f"{measure} 1000"]
         report(f"a {measure} of geometric, 10,000 nodes against 1,000", ratio, "times", limit)
 
 
 _EPISODE = """
-import gymnasium as gym, numpy as np, resource, sys
+import gymnasium as gym, numpy as np
 env = gym.make("offload_env:EdgeOffload-v0", {arguments})
 env.reset(seed=0)
 action = np.zeros(env.action_space.shape)
 while not env.step(action)[3]:
     pass
+"""
+PRINT_PEAK = """
+import resource, sys
 if sys.platform == "linux":  # there, ru_maxrss starts at the parent's peak
     print(next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line) * 1024)
 else:
@@ -169,7 +184,7 @@ def python(code: str, **variables: str) -> str:
 
 def memory() -> None:
     def peak(arguments: str) -> float:
-        return float(python(_EPISODE.format(arguments=arguments)))
+        return float(python(_EPISODE.format(arguments=arguments) + PRINT_PEAK))
 
     for arguments in ("horizon=1", "scenario='apps', control='full', horizon=1"):
         peak(arguments)  # compiling has a peak of its own

@@ -233,3 +233,11 @@ def changing(document, seed):
         document["changes"].append(change)
     rules = [{}, {}, {"interference": {"distance": 0.3}}, {"interference": {"hops": int(rng.integers(1, 3))}}]
     return document | rules[rng.integers(4)] | {"bias_delay": int(rng.choice([0, 0, 1, 4]))}
+
+
+def rates(document):
+    return {f"{link['source']}-{link['target']}": link["rate"] for link in document["links"]}
+
+
+def roles(document):
+    return {node["id"]: node["role"] for node in document["nodes"]}

@@ -8,12 +8,14 @@ from typing import Any
 
 from offload_env._atomic import write_text
 from offload_env._errors import InputError
+from offload_env._memory import require_memory
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._from_document import from_document
 from offload_env.scenario._limits import MAX_FILE_BYTES, MAX_LINKS, MAX_NODES, check_count
 from offload_env.scenario._text import naming, read_text
 
 _YAML_SUFFIXES = (".yaml", ".yml")
+_YAML_BYTES = 80.0  # that its writer needs, per character of the same document as JSON
 
 
 def read_scenario(path: str | os.PathLike[str], encoding: str | None) -> ScenarioData:
@@ -28,6 +30,8 @@ def parse_document(text: str, suffix: str = "") -> Any:
     for key, limit, things in (("role", MAX_NODES, "nodes"), ("target", MAX_LINKS, "links")):
         if text.count(key) > limit:
             check_count(len(re.findall(key + r"\"?\s*:", text)), limit, things)
+    if re.match(r"\s*(//|/\*)", text):
+        raise InputError("it begins with a comment, which JSON does not allow; remove the comment")
     if not re.match(r"\s*[\[{]", text):
         return parse_yaml(text)
     try:
@@ -39,7 +43,10 @@ def parse_document(text: str, suffix: str = "") -> Any:
 
 
 def save_document(document: dict[str, Any], path: str | os.PathLike[str]) -> None:
-    text = _as_yaml(document) if Path(path).suffix.lower() in _YAML_SUFFIXES else _as_json(document)
+    text = _as_json(document)
+    if Path(path).suffix.lower() in _YAML_SUFFIXES and len(text) <= MAX_FILE_BYTES:
+        require_memory(_YAML_BYTES * len(text), f"writing {path} as YAML", "write it as .json")
+        text = _as_yaml(document)
     if len(text.encode()) > MAX_FILE_BYTES:
         raise InputError(f"{path} would pass the limit of {MAX_FILE_BYTES // 10**6} MB, and not be readable")
     write_text(path, text)

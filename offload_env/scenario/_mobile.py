@@ -1,17 +1,19 @@
 """The generator of networks whose clients move."""
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
 from numpy.random import RandomState
 
 from offload_env._errors import amount, whole
+from offload_env._memory import require_memory
 from offload_env.scenario import _draws as draws
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._family import Episodes, Sizes
 from offload_env.scenario._generators import Geometric
-from offload_env.scenario._movement import moving, random_waypoints
+from offload_env.scenario._movement import Sightings, falling_rates, moving, random_waypoints
 from offload_env.scenario._parts import Channels, Network
 from offload_env.scenario._seeds import stream
 from offload_env.scenario._timeline import Timeline
@@ -50,18 +52,19 @@ class Mobile(Geometric):
 
     def _timeline(self, network: Network, seed: int, horizon: int) -> Timeline:
         step = self.speed * self.change_every * SLOT_SECONDS / _METRES
-        starts, side = network.positions[network.clients], draws.square_side(self.nodes)
-
-        def with_clients_at(places: np.ndarray) -> np.ndarray:
-            positions = network.positions.copy()
-            positions[network.clients] = places
-            return positions
-
-        paths = map(with_clients_at, random_waypoints(stream("movement", seed), starts, side, step))
-        moments = zip(range(0, horizon, self.change_every), paths, strict=False)
-        return moving(
-            dataclasses.replace(network, reach=draws.GEOMETRIC_REACH), moments, 1.0, self.link_rates
+        slots, nodes = np.arange(0, horizon, self.change_every), self.nodes
+        require_memory(16.0 * len(slots) * nodes, "this movement", "shorten the horizon")
+        positions = np.repeat(network.positions[None], len(slots), axis=0)
+        paths = random_waypoints(
+            stream("movement", seed), positions[0, network.clients], draws.square_side(nodes), step
         )
+        for places, clients in zip(positions, paths, strict=False):
+            places[network.clients] = clients
+        moments, seen_nodes = np.divmod(np.arange(len(slots) * nodes), nodes)
+        seen = Sightings(moments, seen_nodes, positions.reshape(-1, 2), slots)
+        found = moving(seen, nodes, 1.0, functools.partial(falling_rates, rates=self.link_rates))
+        network = dataclasses.replace(network, links=found.links, reach=draws.GEOMETRIC_REACH)
+        return Timeline(network, found.rates, found.changes)
 
     def largest(self, *, conflicts: bool, horizon: int | None = None) -> Sizes:
         # A node meets at most about 6.5 others per unit of its way, and waypoints crowd the middle.

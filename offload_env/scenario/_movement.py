@@ -1,7 +1,8 @@
 """From positions over time to links that come and go."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import RandomState
@@ -11,10 +12,9 @@ from offload_env._graphs import adjacency
 from offload_env._memory import require_memory
 from offload_env.scenario._interference import pairs_within
 from offload_env.scenario._limits import MAX_LINKS, check_count
-from offload_env.scenario._parts import Network
-from offload_env.scenario._timeline import Change, Timeline
+from offload_env.scenario._timeline import Change
 
-_CHANGE_BYTES = 64  # per link in range and moment, while the timeline is built and run
+_SIGHTING_BYTES = 600.0  # with its links, at six neighbours
 
 
 def random_waypoints(rng: RandomState, starts: np.ndarray, side: float, step: float) -> Iterator[np.ndarray]:
@@ -34,51 +34,83 @@ def _lengths(vectors: np.ndarray) -> np.ndarray:
     return np.sqrt(vectors[:, 0] ** 2 + vectors[:, 1] ** 2)  # which rounds alike on every machine
 
 
+class Sightings(NamedTuple):
+    """Where nodes are at some moments, sorted by moment. A node without an entry at a moment is absent."""
+
+    moments: np.ndarray  # indices into `slots`
+    nodes: np.ndarray
+    positions: np.ndarray
+    slots: np.ndarray  # rising, from 0
+
+    def in_layers(self, radio_range: float) -> np.ndarray:
+        """As points in space, with each moment out of the others' range."""
+        return np.column_stack([self.positions, 2.0 * radio_range * self.moments])
+
+
+class Movement(NamedTuple):
+    positions: np.ndarray  # at the start. An absent node waits where it will appear.
+    links: np.ndarray  # numbered as they appear, so that a longer run keeps their numbers
+    rates: np.ndarray  # at the start
+    changes: tuple[Change, ...]
+
+
 def moving(
-    network: Network,
-    moments: Iterable[tuple[int, np.ndarray]],
-    radio_range: float,
-    rates: tuple[float, float],
-) -> Timeline:
-    """Gives a network without links those of its nodes' positions at some slots, the first being 0.
-
-    A link's rate falls in a straight line from the higher of `rates`, at no distance, to the lower, at the
-    range. A node at NaN is absent. Links are numbered as they appear, so a longer run keeps their numbers.
-    """
-    nodes, (lowest, highest) = len(network.ids), rates
-    seen, size = [], 0
-    for slot, positions in moments:
-        present = np.flatnonzero(~np.isnan(positions[:, 0]))
-        pairs = present[pairs_within(positions[present], radio_range)]
-        shares = np.minimum(_lengths(positions[pairs[:, 0]] - positions[pairs[:, 1]]) / radio_range, 1)
-        seen.append(
-            (slot, present, positions[present], pairs @ [nodes, 1], highest - (highest - lowest) * shares)
-        )
-        size += len(pairs) + len(present)
-        require_memory(_CHANGE_BYTES * size, "this movement", "shorten it, or use a shorter radio range")
-
+    seen: Sightings, nodes: int, radio_range: float, rate_at: Callable[[np.ndarray], np.ndarray]
+) -> Movement:
+    """Links the nodes while they are in range. `rate_at` takes distances, as shares of the range."""
+    require_memory(_SIGHTING_BYTES * len(seen.nodes), "this movement", "shorten it")
+    one, other = pairs_within(seen.in_layers(radio_range), radio_range).T
+    moments, ends = seen.moments[one], (seen.nodes[one], seen.nodes[other])
+    rates = rate_at(np.minimum(_lengths(seen.positions[one] - seen.positions[other]) / radio_range, 1))
     keys, firsts, places = np.unique(
-        np.concatenate([moment[3] for moment in seen]), return_index=True, return_inverse=True
+        np.minimum(*ends) * nodes + np.maximum(*ends), return_index=True, return_inverse=True
     )
     order = np.argsort(firsts)
-    links = _joined(np.column_stack(np.divmod(keys[order], nodes)), nodes)
+    links = _joined(np.column_stack(np.divmod(keys[order], nodes)), nodes).astype(np.int32)
     check_count(len(links), MAX_LINKS, "links")
-    numbers = np.split(np.argsort(order)[places], np.cumsum([len(moment[3]) for moment in seen]))
+    changed, new_rates = _rate_changes(moments, np.argsort(order)[places], rates, len(seen.slots))
 
-    where, current, before = np.zeros((nodes, 2)), np.zeros(len(links)), numbers[0][:0]
-    for _, present, positions, _, _ in reversed(seen):  # an absent node waits where it will appear
-        where[present] = positions
-    start, changes = where.copy(), []
-    for (slot, present, positions, _, new_rates), now in zip(seen, numbers, strict=False):
-        touched = np.union1d(before, now)
-        old_rates, moved = current[touched], (where[present] != positions).any(axis=1)
-        current[before], current[now], where[present] = 0, new_rates, positions
-        changed, before = touched[current[touched] != old_rates], now
-        changes.append(Change(slot, changed, current[changed], present[moved], positions[moved]))
-    first_rates = np.zeros(len(links))
-    first_rates[changes[0].links] = changes[0].rates
-    later = tuple(change for change in changes[1:] if len(change.links) or len(change.movers))
-    return Timeline(replace(network, positions=start, links=links.astype(np.int32)), first_rates, later)
+    by_node = np.argsort(seen.nodes, kind="stable")
+    is_first = np.diff(seen.nodes[by_node], prepend=-1) > 0
+    starts, first_rates = np.zeros((nodes, 2)), np.zeros(len(links))
+    starts[seen.nodes[by_node[is_first]]], first_rates[changed[0]] = (
+        seen.positions[by_node[is_first]],
+        new_rates[0],
+    )
+    moves = np.sort(by_node[1:][np.diff(seen.positions[by_node], axis=0).any(axis=1) & ~is_first[1:]])
+    movers, positions = _by_moment(
+        seen.moments[moves], len(seen.slots), seen.nodes[moves], seen.positions[moves]
+    )
+    changes = list(map(Change, seen.slots.tolist(), changed, new_rates, movers, positions))[1:]
+    return Movement(
+        starts, links, first_rates, tuple(each for each in changes if len(each.links) or len(each.movers))
+    )
+
+
+def _rate_changes(
+    moments: np.ndarray, links: np.ndarray, rates: np.ndarray, count: int
+) -> list[list[np.ndarray]]:
+    """From every link in range at every moment to the links and rates that differ from the moment before."""
+    order = np.argsort(links, kind="stable")
+    moments, links, rates = moments[order], links[order], rates[order]
+    goes_on = (np.diff(links, prepend=-1) == 0) & (np.diff(moments, prepend=0) == 1)
+    is_new = ~goes_on | (np.diff(rates, prepend=0) != 0)
+    is_last = ~np.roll(goes_on, -1) & (moments + 1 < count)
+    moments = np.concatenate([moments[is_new], moments[is_last] + 1])
+    links = np.concatenate([links[is_new], links[is_last]])
+    rates = np.concatenate([rates[is_new], np.zeros(is_last.sum())])
+    order = np.lexsort((links, moments))
+    return _by_moment(moments[order], count, links[order], rates[order])
+
+
+def _by_moment(moments: np.ndarray, count: int, *columns: np.ndarray) -> list[list[np.ndarray]]:
+    bounds = list(itertools.pairwise(moments.searchsorted(np.arange(count + 1)).tolist()))
+    return [[column[start:stop] for start, stop in bounds] for column in columns]
+
+
+def falling_rates(shares: np.ndarray, rates: tuple[float, float]) -> np.ndarray:
+    """In a straight line from the higher of `rates`, at no distance, to the lower, at the radio range."""
+    return rates[1] - (rates[1] - rates[0]) * shares
 
 
 def _joined(links: np.ndarray, nodes: int) -> np.ndarray:

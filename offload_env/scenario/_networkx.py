@@ -8,7 +8,8 @@ import networkx as nx
 from offload_env._errors import InputError
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._from_document import from_document
-from offload_env.scenario.importing._build import Options, build_scenario
+from offload_env.scenario.importing._build import build_scenario
+from offload_env.scenario.importing._options import Options
 from offload_env.scenario.importing._topology import ImportReport, Topology
 
 _NODE_KEYS = ("role", "service_rates", "processors", "position", "power")

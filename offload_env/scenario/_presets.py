@@ -30,5 +30,5 @@ PRESETS: dict[str, Tiered | Geometric] = {
     "small": Tiered(20, core_share=(0.05, 0.05)),
     "geometric": Geometric(),
     "apps": Tiered(**_REAL_JOBS, load=1),
-    "mobile": Mobile(**_REAL_JOBS, load=1),
+    "mobile": Mobile(**_REAL_JOBS, load=0.75),
 }

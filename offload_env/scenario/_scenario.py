@@ -78,11 +78,11 @@ def load_scenario(path: str | os.PathLike[str], *, encoding: str | None = None) 
 
 
 def import_topology(path: str | os.PathLike[str], **options: Any) -> tuple[Scenario, ImportReport]:
-    """Reads GraphML, GML, NetJSON, node-link JSON, a link list or a table of positions.
+    """Reads a network from a graph file, a table or a movement log; docs/scenarios.md lists the formats.
 
-    Options: `servers`, `role_attribute`, `rate_attribute`, `rate_kind`, `radio_range`, `interference_hops`,
-    `interference_distance`, `arrivals`, `link_rates`, `horizon`, `seed` and `encoding`, as the flags of
-    `edge-offload import`. Print the report: it says what was read, assumed and left out.
+    The options are the flags of `edge-offload import`, with `_` for `-`. `servers` is a list, and `columns`
+    a mapping such as {"x": "east", "arrivals.time": "when:ms"}. Print the report: it says what was read,
+    assumed and left out.
     """
     from offload_env.scenario.importing._import import read_topology
 

@@ -21,6 +21,8 @@ def parse_json(text: str) -> Any:
     except json.JSONDecodeError as error:
         cut = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
         cause = "the file ends too early; is it truncated?" if cut else error.msg
+        if text.startswith(("//", "/*", "#"), error.pos):
+            cause = "a comment, which JSON does not allow"
         raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {cause}") from None
     except InputError:
         raise

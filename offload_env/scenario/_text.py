@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from offload_env._errors import InputError, TooLargeError, shown
-from offload_env.scenario._limits import MAX_FILE_BYTES
+from offload_env.scenario._containers import read_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -38,9 +38,9 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
         raise TooLargeError(f"{path}: there is not enough memory to read it") from None
 
 
-def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
+def read_text(path: str | os.PathLike[str], encoding: str | None = None, sheet: str | None = None) -> str:
     """The file's text with plain newlines. A code page is never guessed."""
-    data = _read_bytes(Path(path))
+    data = read_bytes(Path(path), sheet)
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     chosen = marked or encoding or _evident_encoding(data)
     try:
@@ -61,22 +61,6 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
     if not text or text.isspace():
         raise InputError("the file is empty")
     return text
-
-
-def _read_bytes(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            data = (
-                b"" if size > MAX_FILE_BYTES else file.read(size or MAX_FILE_BYTES + 1)
-            )  # a pipe has no size
-    except OSError as error:
-        raise InputError(f"cannot read the file: {error.strerror or error}") from None
-    if max(size, len(data)) > MAX_FILE_BYTES:
-        raise InputError(f"the file is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
-    if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
-        raise InputError("this is a compressed file or a spreadsheet, not text; unpack it, or save it as CSV")
-    return data
 
 
 def _evident_encoding(data: bytes) -> str:

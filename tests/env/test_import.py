@@ -4,31 +4,9 @@ import json
 import networkx as nx
 import numpy as np
 import pytest
-from support import make, play, shared
+from support import make, play, rates, roles, shared
 
 from offload_env import InputError, import_topology
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        for name in options.keys() & {"arrivals", "link_rates"}:
-            (tmp_path / name).write_text(options[name])
-            options[name] = tmp_path / name
-        (tmp_path / "file").write_bytes(content if isinstance(content, bytes) else content.encode())
-        scenario, report = import_topology(tmp_path / "file", **options)
-        return scenario.to_dict(), str(report)
-
-    return read
-
-
-def rates(document):
-    return {f"{link['source']}-{link['target']}": link["rate"] for link in document["links"]}
-
-
-def roles(document):
-    return {node["id"]: node["role"] for node in document["nodes"]}
-
 
 REAL = {"ninux-roma.netjson.json": (141, 185), "zoo-Rnp.graphml": (31, 34), "zoo-Karen.gml": (25, 28)}
 REAL["topohub-sndlib-germany50.json"] = 50, 88
@@ -250,7 +228,7 @@ ENTITIES += '<graphml><graph><node id="&b;"/></graph></graphml>'
         (LINKS, {"interference_distance": 3}, "needs positions"),
         (LINKS, {"arrivals": "slot,Bern\n0,1"}, "arrivals: the header, 'Bern': no node"),
         (LINKS, {"arrivals": "slot,7\n0,1\n2,1"}, "line 3: expected slot 1"),
-        (LINKS, {"link_rates": "slot,7-Zürich\n0,1.5"}, "line 2, 7-Zürich: .*whole number"),
+        (LINKS, {"arrivals": "slot,7\n0,1.5"}, "line 2, 7: .*whole number"),
         ("name,lat,lon\na,120,40\nb,1,1", {}, "line 2: .*swapped"),
         (LINKS, {"arrivals": "slot;7\n0;1.000"}, "line 2, 7: '1.000' is ambiguous"),
         (ENTITIES, {}, "entities"),

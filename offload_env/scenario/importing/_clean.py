@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -12,6 +13,7 @@ from offload_env.scenario._limits import MAX_NODES, check_count
 from offload_env.scenario.importing._topology import Attributes, ImportReport, Node, Topology, warn
 
 _DOWN = frozenset(["down", "offline", "dead", "inactive", "disabled"])
+_STATES, _FLAGS = ("status", "state"), ("isonline", "online", "isup", "up")
 
 
 class Graph(NamedTuple):
@@ -22,11 +24,21 @@ class Graph(NamedTuple):
 
 
 def is_down(attributes: Attributes) -> bool:
-    if attributes.keys().isdisjoint(("status", "state", "isonline", "online", "isup", "up")):
+    if attributes.keys().isdisjoint((*_STATES, *_FLAGS)):
         return False
-    states = (str(attributes.get(key)).lower() for key in ("status", "state"))
-    flags = (str(attributes.get(key)).lower() for key in ("isonline", "online", "isup", "up"))
+    states = (str(attributes.get(key)).lower() for key in _STATES)
+    flags = (str(attributes.get(key)).lower() for key in _FLAGS)
     return not _DOWN.isdisjoint(states) or not {"false", "0", "no"}.isdisjoint(flags)
+
+
+def warn_of_letter_case(nodes: list[Node], report: ImportReport) -> None:
+    firsts: dict[str, str] = {}
+    twins = [
+        f"{node.id!r} at {node.place} and {first!r}"
+        for node in nodes
+        if (first := firsts.setdefault(normalize("NFKC", node.id).casefold().rstrip("."), node.id)) != node.id
+    ]
+    warn(report, twins, "name(s) that differ only in letter case or form", "kept as different nodes")
 
 
 def distinct_nodes(topology: Topology, report: ImportReport) -> list[Node]:
@@ -46,6 +58,9 @@ def distinct_nodes(topology: Topology, report: ImportReport) -> list[Node]:
                 nodes[end] = Node(end, {}, link.place)
                 unlisted.append(f"{end!r} at {link.place}")
     check_count(len(nodes), MAX_NODES, "nodes")
+    warn_of_letter_case(list(nodes.values()), report)
+    for ledger in (topology.of_nodes, topology.of_links):
+        ledger.take("what is down", *_STATES, *_FLAGS)
     if topology.lists_nodes:
         warn(report, unlisted, "unlisted node(s) at the end of a link", "added")
     warn(

@@ -6,10 +6,10 @@ from typing import Any
 
 from offload_env._errors import InputError
 from offload_env.scenario._limits import MAX_NESTING
-from offload_env.scenario._text import as_name
-from offload_env.scenario.importing._topology import Link, Node, Topology
+from offload_env.scenario.importing._topology import Topology
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
+_KEYWORDS = ("graph", "node", "edge", "id", "source", "target")
 
 
 def read_gml(text: str) -> Topology:
@@ -39,13 +39,14 @@ def read_gml(text: str) -> Topology:
                 )
             _close(topology, stack)
         elif key is None:
-            key = token.lower()
+            key = token.lower() if token.lower() in _KEYWORDS else token
         else:
             stack[-1][1][key] = html.unescape(token.strip('"'))
             key = None
     if len(stack) > 1:
         raise InputError(f"the file ends inside the {stack[-1][0]} of line {stack[-1][2]}; is it truncated?")
-    return _named_by_label(topology)
+    topology.name_by_label()
+    return topology
 
 
 def _close(topology: Topology, stack: list[tuple[str, dict[str, Any], int]]) -> None:
@@ -58,17 +59,3 @@ def _close(topology: Topology, stack: list[tuple[str, dict[str, Any], int]]) -> 
         )
     else:
         stack[-1][1][kind] = attributes
-
-
-def _named_by_label(topology: Topology) -> Topology:
-    """GML's ids are mere numbers, so labels are the names wherever they tell all nodes apart."""
-    labels = {
-        node.id: as_name(node.attributes["label"]) for node in topology.nodes if "label" in node.attributes
-    }
-    ids = {node.id for node in topology.nodes} | {end for link in topology.links for end in link[:2]}
-    if len(set(labels.values())) == len(ids):
-        topology.nodes = [Node(labels[node.id], *node[1:]) for node in topology.nodes]
-        topology.links = [
-            Link(labels[link.source], labels[link.target], *link[2:]) for link in topology.links
-        ]
-    return topology

@@ -1,55 +1,37 @@
 """GraphML. networkx's reader would merge repeated ids and expand entities without a word."""
 
 from typing import Any
-from xml.etree.ElementTree import ParseError
-
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import DefusedXMLParser
 
 from offload_env._errors import InputError
-from offload_env.scenario._limits import MAX_NESTING
 from offload_env.scenario.importing._topology import Topology
+from offload_env.scenario.importing._xml import XmlReader
 
 
 def read_graphml(text: str) -> Topology:
     reader = _Reader()
-    parser = DefusedXMLParser(target=reader)
-    reader.expat = parser.parser
-    try:
-        parser.feed(text.lstrip())
-        parser.close()
-    except DefusedXmlException:
-        raise InputError(
-            "the XML declares entities, which are refused since they can expand without bound"
-        ) from None
-    except ParseError as error:
-        raise InputError(f"not valid XML, or truncated: {error}") from None
+    reader.read(text)
+    if reader.is_from_yed:  # whose ids are n0, n1 and so on
+        reader.topology.nodes = [
+            node._replace(attributes={"id": node.id} | node.attributes) for node in reader.topology.nodes
+        ]
+        reader.topology.name_by_label()
     return reader.topology
 
 
-class _Reader:
-    """Takes the parser's events, so that no tree is built."""
-
-    expat: Any
-
+class _Reader(XmlReader):
     def __init__(self) -> None:
-        self.topology = Topology("GraphML")
-        self._open: list[tuple[str, dict[str, str]]] = []
+        super().__init__()
+        self.topology, self.is_from_yed = Topology("GraphML"), False
         self._owners: list[tuple[dict[str, Any], str]] = []  # the open nodes and edges: attributes, place
         self._names: dict[str, str] = {}
         self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
-        self._text: list[str] = []
+        self._texts: list[list[str]] = [[]]  # of each open element, without that of its children
 
-    def start(self, qualified: str, attributes: dict[str, str]) -> None:
-        tag, place = qualified.rpartition("}")[2].lower(), f"line {self.expat.CurrentLineNumber}"
-        if not self._open and tag != "graphml":
-            raise InputError(f"this is XML with the root <{tag}>, and only GraphML is read")
-        if len(self._open) > MAX_NESTING:
-            raise InputError(f"{place}: the nesting is too deep (over {MAX_NESTING} levels)")
+    def opened(self, tag: str, attributes: dict[str, str]) -> None:
+        place = f"line {self.line}"
         if tag == "hyperedge":
             raise InputError(f"{place}: a hyperedge; a link joins exactly two nodes")
-        self._open.append((tag, attributes))
-        self._text.clear()
+        self._texts.append([])
         if tag == "key":
             self._names[attributes.get("id", "")] = attributes.get("attr.name", attributes.get("id", ""))
         elif tag in self._defaults:
@@ -58,17 +40,17 @@ class _Reader:
             self._owners[-1][0]["geometry"] = attributes
 
     def data(self, text: str) -> None:
-        self._text.append(text)
+        self._texts[-1].append(text)
 
-    def end(self, _: str) -> None:
-        (tag, attributes), text = self._open.pop(), "".join(self._text)
-        self._text.clear()
+    def closed(self, tag: str, attributes: dict[str, str]) -> None:
+        text = "".join(self._texts.pop())
         if tag == "default":
-            key = self._open[-1][1]
+            key = self.open[-1][1]
             for kind, defaults in self._defaults.items():
                 if key.get("for", "all") in (kind, "all"):
                     defaults[self._names.get(key.get("id", ""), "")] = text
-        elif tag in ("data", "nodelabel") and self._owners:
+        elif tag in ("data", "nodelabel") and self._owners and (tag == "data" or text.strip()):
+            self.is_from_yed |= tag == "nodelabel"
             name = attributes.get("key", "label")
             self._owners[-1][0][self._names.get(name, name)] = text
         elif tag == "node":

@@ -10,34 +10,80 @@ from offload_env.scenario._files import parse_document
 from offload_env.scenario._from_document import from_document
 from offload_env.scenario._limits import MAX_LINKS, MAX_NODES, check_count
 from offload_env.scenario._text import naming, read_text
-from offload_env.scenario.importing._build import Options, build_scenario
+from offload_env.scenario.importing._build import build_moving, build_scenario
+from offload_env.scenario.importing._clean import distinct_nodes
+from offload_env.scenario.importing._gexf import read_gexf
 from offload_env.scenario.importing._gml import read_gml
 from offload_env.scenario.importing._graphml import read_graphml
+from offload_env.scenario.importing._logs import Log, read_floating_cars
+from offload_env.scenario.importing._names import plain_key
 from offload_env.scenario.importing._node_link import read_node_link
+from offload_env.scenario.importing._options import Options
 from offload_env.scenario.importing._tabular import read_table
-from offload_env.scenario.importing._topology import ImportReport, Topology, plain_key
+from offload_env.scenario.importing._topology import ImportReport, Topology
 
+_XML_ROOT = re.compile(r"<(?:\w+:)?([A-Za-z][\w.-]*)")
+_BRITE = re.compile(r"\s*Topology: *\( *\d+ Nodes")
 _GML = re.compile(r'(^|")[ \t]*graph\s*\[\s*[\w#\]]', re.MULTILINE | re.IGNORECASE)
-_JSON = re.compile(r'\s*(\{|\[\s*[\[{"\d\]])')
+_JSON = re.compile(r'\s*(?://[^\n]*\n\s*|/\*(?s:.*?)\*/\s*)*+(\{|\[\s*[\[{"\d\]])')
 _YAML = re.compile(r"^(nodes|version|links|edges)[ \t]*:", re.MULTILINE | re.IGNORECASE)
 
 
 def read_topology(path: str | os.PathLike[str], options: dict[str, Any]) -> tuple[ScenarioData, ImportReport]:
     chosen, report = Options.parse(options), ImportReport()
     with naming(path):
-        found = _read(read_text(path, chosen.encoding), report)
+        found = _read(read_text(path, chosen.encoding, chosen.sheet), chosen, "", report)
         if isinstance(found, Topology):
             return build_scenario(found, chosen, report), report
-        if chosen != Options(encoding=chosen.encoding):
+        if isinstance(found, Log):
+            return build_moving(found, _sites(chosen, report), chosen, report), report
+        if chosen != Options(encoding=chosen.encoding, progress=chosen.progress):
             raise InputError("this is a scenario already, so no option applies; edit the file instead")
         return found, ImportReport(read=["a scenario file, taken as it is"])
 
 
-def _read(text: str, report: ImportReport) -> Topology | ScenarioData:
+def _sites(options: Options, report: ImportReport) -> Topology | None:
+    if options.sites is None:
+        return None
+    with naming(options.sites):
+        found = _read(read_text(options.sites, options.encoding, options.sheet), options, "sites", report)
+        if not isinstance(found, Topology) or found.links:
+            raise InputError("the sites must be nodes with positions, without links and without times")
+        found.nodes = distinct_nodes(found, report)
+    return found
+
+
+def _read(text: str, options: Options, file: str, report: ImportReport) -> Topology | Log | ScenarioData:
+    found = _read_structured(text, options)
+    if found is None:
+        return read_table(text, options.picks[file], report, options.progress)
+    for meaning in options.picks[file].keys() & {"id", "source", "target", "time"}:
+        raise InputError(f"--column {meaning} names a column of a table, and this file is none")
+    return found
+
+
+def _read_xml(text: str, options: Options) -> Topology | Log:
+    root = _XML_ROOT.search(re.sub(r"<!--(?s:.*?)(?:-->|$)", "", text[:1_000_000]))
+    tag = root[1].lower() if root else "graphml"
+    if tag == "fcd-export":
+        return read_floating_cars(text, options.progress)
+    if tag not in ("graphml", "gexf"):
+        raise InputError(
+            f"this is XML with the root <{tag}>, and only GraphML, GEXF and SUMO's <fcd-export> are read"
+        )
+    _count_ahead(text, r"<node[\s>]", r"<edge[\s>]")
+    return read_graphml(text) if tag == "graphml" else read_gexf(text)
+
+
+def _read_structured(text: str, options: Options) -> Topology | Log | ScenarioData | None:
+    """None for what may be a table."""
     head = text[:100_000]
     if head.lstrip().startswith("<"):
-        _count_ahead(text, r"<node[\s>]", r"<edge[\s>]")
-        return read_graphml(text)
+        return _read_xml(text, options)
+    if _BRITE.match(head):
+        raise InputError(
+            "this is a BRITE topology, which is not read; save its edges as a table with a header"
+        )
     if not _JSON.match(head) and _GML.search(head):
         _count_ahead(text, r"node\s*\[", r"edge\s*\[")
         return read_gml(text)
@@ -49,7 +95,7 @@ def _read(text: str, report: ImportReport) -> Topology | ScenarioData:
         if isinstance(document, list) and document and isinstance(document[0], dict):  # pandas' records
             document = {"links" if "target" in map(plain_key, document[0]) else "nodes": document}
         return read_node_link(document)
-    return read_table(text, report)
+    return None
 
 
 def _count_ahead(text: str, node: str, link: str) -> None:

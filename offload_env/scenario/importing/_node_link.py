@@ -3,15 +3,9 @@
 from typing import Any
 
 from offload_env._errors import InputError, shown
-from offload_env.scenario.importing._topology import (
-    ID_KEYS,
-    SOURCE_KEYS,
-    TARGET_KEYS,
-    Topology,
-    first_of,
-    flattened,
-    plain_key,
-)
+from offload_env.scenario._text import as_name
+from offload_env.scenario.importing._names import KEYS, first_of, plain_key, unit_of
+from offload_env.scenario.importing._topology import Topology, flattened
 
 
 def read_node_link(document: Any) -> Topology:
@@ -25,15 +19,18 @@ def read_node_link(document: Any) -> Topology:
     for index, node in enumerate(_listed(nodes, "nodes")):
         place = f"nodes[{index}]"
         entry = _entry(node, place) if isinstance(node, dict) else {"id": node}
-        lookup = flattened(entry) | {plain_key(key): value for key, value in entry.items()}
-        topology.add_node(_as_id(lookup.get(first_of(lookup, ID_KEYS) or "", index)), entry, place)
+        lookup = flattened(entry, {}) | {plain_key(key): value for key, value in entry.items()}
+        key = first_of(lookup, KEYS["id"]) or ""
+        topology.add_node(_as_id(lookup.get(key, index)), entry, place)
+        topology.of_nodes.take("names", key)
 
     links = [
         _entry(link, f"{part}[{index}]")
         for index, link in enumerate(_listed(graph.get(part or "", []), part))
     ]
     ends = [
-        [link.pop(first_of(link, keys) or "", None) for keys in (SOURCE_KEYS, TARGET_KEYS)] for link in links
+        [link.pop(first_of(link, keys) or "", None) for keys in (KEYS["source"], KEYS["target"])]
+        for link in links
     ]
     # D3 and batman-adv's graph.json refer to nodes by their position in the list.
     ids = [node.id for node in topology.nodes]
@@ -45,7 +42,20 @@ def read_node_link(document: Any) -> Topology:
         link[metric] = link.pop("cost", link.get(metric))
         source, target = (ids[end] if by_position else _as_id(end) for end in pair)
         topology.add_link(source, target, link, f"{part}[{index}]")
+    _resolve_aliases(topology)
     return topology
+
+
+def _resolve_aliases(topology: Topology) -> None:
+    """In NetJSON, a link may name a node by any of its `local_addresses`."""
+    ids = {node.id for node in topology.nodes}
+    owners: dict[str, str | None] = {}
+    for node in topology.nodes:
+        addresses = node.attributes.get("localaddresses", [])
+        for address in set(map(as_name, addresses if isinstance(addresses, list) else [addresses])) - ids:
+            owners[address] = None if address in owners else node.id  # several nodes can share one
+    topology.of_nodes.take("other names", "localaddresses")
+    topology.rename({address: owner for address, owner in owners.items() if owner})
 
 
 def _graph_in(document: Any) -> dict[str, Any]:
@@ -73,7 +83,8 @@ def _entry(value: Any, place: str) -> dict[str, Any]:
         raise InputError(f"{place}: expected an object, not {shown(value)}")
     inner = value.get("data")  # Cytoscape wraps every entry
     return {
-        plain_key(key): each for key, each in (value | (inner if isinstance(inner, dict) else {})).items()
+        key if unit_of(key) else plain_key(key): each
+        for key, each in (value | (inner if isinstance(inner, dict) else {})).items()
     }
 
 

@@ -7,11 +7,14 @@ import numpy as np
 
 from offload_env._errors import InputError, suggestion
 from offload_env._graphs import adjacency
-from offload_env.scenario._draws import base_rates, geometric_roles, typed_rates
+from offload_env.scenario._draws import PAPER_TYPES, base_rates, geometric_roles, typed_rates
 from offload_env.scenario._parts import CLIENT, RELAY, ROLES, SERVER
+from offload_env.scenario._seeds import stream
 from offload_env.scenario._text import as_name, as_number
 from offload_env.scenario.importing._clean import Graph
-from offload_env.scenario.importing._topology import ID_KEYS, ImportReport, Node, at, keys_in, named_key, warn
+from offload_env.scenario.importing._names import KEYS
+from offload_env.scenario.importing._options import Options
+from offload_env.scenario.importing._topology import ImportReport, Ledger, Node, at, keys_in, named_key, warn
 
 _UNKNOWN = -1
 _WORDS = {
@@ -21,7 +24,9 @@ _WORDS = {
 }
 
 
-def _stated_roles(nodes: list[Node], attribute: str | None, report: ImportReport) -> np.ndarray:
+def _stated_roles(
+    nodes: list[Node], attribute: str | None, ledger: Ledger, report: ImportReport
+) -> np.ndarray:
     def words(key: str) -> list[str]:
         return [str(node.attributes.get(key, "")).lower().replace("_", " ") for node in nodes]
 
@@ -30,6 +35,7 @@ def _stated_roles(nodes: list[Node], attribute: str | None, report: ImportReport
     hinted = [key for key in ("type", "nodetype", "kind") if key in present and set(words(key)) & set(ROLES)]
     key = named_key("role_attribute", attribute, present) if attribute else "role"
     key = key if key in present else next(iter(hinted), key)
+    ledger.take("roles", key, "isgateway")
     roles = np.array([_WORDS.get(word, _UNKNOWN) for word in words(key)])
     odd = [
         f"{word!r} at {node.place}"
@@ -49,7 +55,7 @@ def _find(nodes: list[Node], names: Sequence[Any]) -> list[int]:
     labels = {
         str(node.attributes[key]): index
         for index, node in enumerate(nodes)
-        for key in ID_KEYS
+        for key in KEYS["id"]
         if key in node.attributes
     }
     known = labels | {node.id: index for index, node in enumerate(nodes)}
@@ -62,15 +68,11 @@ def _find(nodes: list[Node], names: Sequence[Any]) -> list[int]:
 
 
 def assign_roles(
-    graph: Graph,
-    attribute: str | None,
-    servers: Sequence[Any],
-    sources: Collection[str],
-    rng: np.random.RandomState,
-    report: ImportReport,
+    graph: Graph, ledger: Ledger, sources: Collection[str], options: Options, report: ImportReport
 ) -> np.ndarray:
     """`sources` are nodes that a trace makes clients."""
-    roles = _stated_roles(graph.nodes, attribute, report)
+    named, servers, rng = options.picks[""].get("role"), options.servers, stream("roles", options.seed)
+    roles = _stated_roles(graph.nodes, named.name if named else None, ledger, report)
     if len(servers):
         roles[roles == SERVER] = _UNKNOWN
         roles[_find(graph.nodes, servers)] = SERVER
@@ -114,14 +116,14 @@ def _numbers(value: Any) -> list[float]:
 
 
 def service_rates(
-    nodes: list[Node], roles: np.ndarray, rng: np.random.RandomState, report: ImportReport
+    nodes: list[Node], roles: np.ndarray, kinds: int, rng: np.random.RandomState, report: ImportReport
 ) -> list[list[float]]:
     """`service_rates` counts as it is, and `service_rate` as the base rate of the paper's two types."""
     base, drawn = base_rates(rng, roles).round(3), roles != RELAY
     for index, (_, attributes, place) in enumerate(nodes):
         if "servicerate" in attributes and roles[index] != RELAY:
             base[index], drawn[index] = at(place, "service_rate", as_number, attributes["servicerate"]), False
-    rates = typed_rates(roles, base).round(6).tolist()
+    rates = typed_rates(roles, base, (PAPER_TYPES * kinds)[: max(kinds, 2)]).round(6).tolist()
     for index, (_, attributes, place) in enumerate(nodes):
         if "servicerates" in attributes:
             rates[index], drawn[index] = (
@@ -133,7 +135,8 @@ def service_rates(
         raise InputError("service_rates must have one length at all clients and servers, or else two entries")
     if drawn.any():
         report.assumed.append(
-            f"service rates of {np.count_nonzero(drawn):,} node(s), drawn as in the preset paper"
+            f"service rates of {np.count_nonzero(drawn):,} node(s), drawn as in the preset paper, where "
+            f"clients can compute only type 0{', 2 and so on' * (kinds > 2)}"
         )
     return [
         [0.0] * min(types) if role == RELAY and not any(row) else row

@@ -1,38 +1,156 @@
-"""Delimited text as spreadsheets and people write it."""
+"""The one way to read a table: delimited text as spreadsheets and people write it."""
 
 import contextlib
 import csv
-import io
 import itertools
 import re
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
 
-from offload_env._errors import InputError
+import numpy as np
 
+from offload_env._errors import InputError, suggestion
+from offload_env.scenario._limits import MAX_LOG_ROWS, check_count
+from offload_env.scenario._text import as_number
+from offload_env.scenario.importing._names import KEYS, Picks, first_of, plain_key, unit_of
+from offload_env.scenario.importing._topology import Ledger, at
+
+NUMBER = re.compile(r"[+-]?[\d.,]*\d([eE][+-]?\d+)?")
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEADER_WITHIN = 50  # lines
+_BLOCK = 20_000  # rows
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u00a0\u202f])\d{3}(?:\1\d{3})*(?:([.,])\d+)?")
+_MARK = re.compile(r"[,' \u00a0\u202f]\d|\.\d{3}\.")  # without one, every number is plain
 _WITH_COMMA = re.compile(r"[+-]?\d*,\d+(?:[eE][+-]?\d+)?")
 _WITH_POINT = re.compile(r"[+-]?\d*\.\d+(?:[eE][+-]?\d+)?")
 
 Rows = Iterator[tuple[int, list[str]]]  # line number and cells
 
 
-class Table(NamedTuple):
-    header: list[str]
-    rows: Rows
-    title_lines: int
+class Column(NamedTuple):
+    name: str
+    unit: str
+    cells: list[str]
+    lines: Any  # where each cell stands
+
+    def place(self, row: Any) -> str:
+        return f"line {self.lines[row]}"
+
+    def each(self, convert: Callable[[str], Any]) -> tuple[list[Any], np.ndarray]:
+        """Converts each distinct cell once. Returns those values, and each row's index among them."""
+        numbers: dict[str, int] = {}
+        codes = np.array([numbers.setdefault(cell, len(numbers)) for cell in self.cells], np.int64)
+        firsts = np.unique(codes, return_index=True)[1].tolist()
+        return [at(self.place(row), self.name, convert, self.cells[row]) for row in firsts], codes
+
+    def numbers(self, convert: Callable[[str], float] = as_number) -> np.ndarray:
+        """`convert` must agree with `float` on what is a plain, finite number."""
+        with contextlib.suppress(ValueError):
+            if np.isfinite(plain := np.array(self.cells, float)).all():
+                return plain
+        values, codes = self.each(convert)
+        return np.array(values, float)[codes]
+
+
+class Table:
+    """Its columns are found by meaning: those that the user has named, or else by the usual names."""
+
+    def __init__(self, header: list[str], rows: Rows, picks: Picks, title_lines: int = 0) -> None:
+        self.header, self.title_lines = header, title_lines
+        self.keys = [plain_key(name) for name in header]
+        self.ledger = Ledger(dict(zip(self.keys, header, strict=True)))
+        self._picked = {
+            meaning: (self._index(meaning, name), unit) for meaning, (name, unit) in picks.items()
+        }
+        self._rows, self.lines = rows, list[int]()
+        self._cells: list[list[str]] = [[] for _ in header]
+
+    def _index(self, meaning: str, name: str) -> int:
+        if (index := _named(self.header, name)) is None:
+            raise InputError(
+                f"--column {meaning}: the table has no column {name!r}; {suggestion(name, self.header)}"
+            )
+        return index
+
+    def load(self, advance: Callable[[int], None] | None = None) -> None:
+        """Reads the rows, and tells `advance` of the lines that it has passed."""
+        while block := list(itertools.islice(self._rows, _BLOCK)):
+            if advance:
+                advance(block[-1][0] - (self.lines[-1] if self.lines else 0))
+            self.lines += [line for line, _ in block]
+            for cells, more in zip(
+                self._cells, zip(*(cells for _, cells in block), strict=True), strict=True
+            ):
+                cells += more
+
+    def find(self, meaning: str, *more: str) -> int | None:
+        if meaning in self._picked:
+            return self._picked[meaning][0]
+        taken = [index for index, _ in self._picked.values()]
+        free = {key: index for index, key in enumerate(self.keys) if index not in taken}
+        key = first_of(free, (*KEYS.get(meaning, ()), *more))
+        if key and self.keys.count(key) > 1:
+            raise InputError(
+                f"the header has two columns named {key!r}; say which with --column {meaning}=NAME"
+            )
+        return free[key] if key else None
+
+    def column(self, index: int, use: str = "") -> Column:
+        if use:
+            self.ledger.take(use, self.keys[index])
+        units = [unit for picked, unit in self._picked.values() if picked == index and unit]
+        name = self.header[index]
+        return Column(name, units[0] if units else unit_of(name), self._cells[index], self.lines)
+
+    def settle_decimal_marks(self, indices: Iterable[int], *, commas: bool = False) -> None:
+        _settle_decimal_marks([self._cells[index] for index in indices], commas)
+
+
+def _named(header: list[str], name: str) -> int | None:
+    for spell in (str, str.casefold, plain_key):
+        if (spelled := [spell(each) for each in header]).count(spell(name)) == 1:
+            return spelled.index(spell(name))
+    return None
+
+
+def open_table(text: str, picks: Picks, is_header: Callable[[Table], bool]) -> Table | None:
+    """The rows are not read yet. Columns that are named by number mean that there is no header."""
+    if text.count("\n") > MAX_LOG_ROWS:
+        check_count(count_rows(text) - 1, MAX_LOG_ROWS, "rows")
+    if picks and all(pick.name.isdecimal() for pick in picks.values()):
+        return table_without_header(text, picks)
+    first = None
+    for header, body, above in _candidates(text):
+        if all(_named(header, pick.name) is not None for pick in picks.values()):
+            if is_header(table := Table(header, body, picks, above)):
+                return table
+        elif len(header) > 1:
+            first = first or header
+    if first:
+        Table(first, iter([]), picks)  # which names what is missing
+    return None
+
+
+def count_rows(text: str) -> int:
+    return sum(1 for _ in re.finditer(r"^[^\w#%\n]*\w", text, re.MULTILINE))
+
+
+def first_row(text: str) -> list[str]:
+    """For a message: what would be the header, at the first delimiter that gives several cells."""
+    return next((header for header, _, _ in _candidates(text) if len(header) > 1), [])
 
 
 def split_rows(text: str, delimiter: str) -> Rows:
     """The rows that are not empty, trimmed."""
     if delimiter == " ":
         text = text.replace("\t", " ")
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    # Not a StringIO, which takes four bytes a letter.
+    lines = (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    trim = (lambda cell: cell.replace("\xa0", " ").strip()) if "\xa0" in text else str.strip
     try:
         for cells in reader:
-            cells = [cell.strip() for cell in cells]
+            cells = list(map(trim, cells))
             if any(cells):
                 yield reader.line_num, [cell for cell in cells if cell] if delimiter == " " else cells
     except csv.Error as error:
@@ -40,11 +158,11 @@ def split_rows(text: str, delimiter: str) -> Rows:
 
 
 def is_comment(cells: list[str]) -> bool:
-    return re.match(r"(#|%|//)(\s|#|$)", cells[0]) is not None
+    return cells[0][:1] in "#%/" and re.match(r"(#|%|//)(\s|#|$)", cells[0]) is not None
 
 
-def find_table(text: str, is_header: Callable[[list[str]], bool]) -> Table | None:
-    """Tries each delimiter on the first lines, until one gives a header. A title may stand above it."""
+def _candidates(text: str) -> Iterator[tuple[list[str], Rows, int]]:
+    """Under each delimiter, each of the first rows as the header, with its body and the title lines above."""
     head = "\n".join(text.lstrip("\n")[:20_000_000].split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
     for delimiter in _DELIMITERS:
         rows: list[list[str]] = []
@@ -60,19 +178,19 @@ def find_table(text: str, is_header: Callable[[list[str]], bool]) -> Table | Non
             fits = len(following) == len(header) or (
                 delimiter != " " and min(len(following), len(header)) > 1
             )
-            if header and fits and is_header(header):
+            if header and fits:
                 body = itertools.islice(split_rows(text, delimiter), above + 1, None)
-                return Table(header, _body(body, header), above)
-    return None
+                yield header, _body(body, header), above
 
 
-def table_without_header(text: str, names: list[str]) -> Table | None:
-    """If the first rows all have one width, of at least two cells and at most as many as `names`."""
+def table_without_header(text: str, picks: Picks) -> Table | None:
+    """If the first rows all have one width, of at least two cells. The columns are named 1, 2 and so on."""
     for delimiter in _DELIMITERS:
         sample = itertools.islice(split_rows(text[:100_000], delimiter), _HEADER_WITHIN)
         widths = {len(cells) for _, cells in sample if not is_comment(cells)}
-        if len(widths) == 1 and 2 <= (width := widths.pop()) <= len(names):
-            return Table(names[:width], _body(split_rows(text, delimiter), names[:width]), 0)
+        if len(widths) == 1 and (width := widths.pop()) >= 2:
+            rows = _body(split_rows(text, delimiter), [""] * width)
+            return Table([str(number + 1) for number in range(width)], rows, picks)
     return None
 
 
@@ -91,24 +209,26 @@ def _body(rows: Rows, header: list[str]) -> Rows:
         yield line, cells[:width]
 
 
-def settle_decimal_marks(rows: list[list[str]], columns: list[int], *, commas: bool = False) -> None:
+def _settle_decimal_marks(columns: list[list[str]], commas: bool) -> None:
     """Rewrites numbers with a decimal point, where other cells show what 1,234 or 1.234 means.
 
     What stays ambiguous is left with its comma, for `as_number` to refuse with its place.
     """
-    marked = [(row, column) for row in rows for column in columns if not row[column].isdecimal()]
+    if not commas and not any(_MARK.search("\n".join(cells)) for cells in columns):
+        return
+    marked = [(cells, row) for cells in columns for row, cell in enumerate(cells) if not cell.isdecimal()]
     points = False
-    for row, column in marked:
-        grouped = _GROUPED.fullmatch(cell := row[column])
+    for cells, row in marked:
+        grouped = _GROUPED.fullmatch(cell := cells[row])
         if grouped and (grouped[2] or cell.count(grouped[1]) > 1 or grouped[1] not in ".,"):
-            row[column] = cell = cell.replace(grouped[1], "")
+            cells[row] = cell = cell.replace(grouped[1], "")
         elif grouped:
             continue
         commas |= bool(_WITH_COMMA.fullmatch(cell))
         points |= bool(_WITH_POINT.fullmatch(cell))
-    for row, column in marked if commas and not points else ():
-        cell = row[column]
+    for cells, row in marked if commas and not points else ():
+        cell = cells[row]
         if _WITH_COMMA.fullmatch(cell):
-            row[column] = cell.replace(",", ".")
+            cells[row] = cell.replace(",", ".")
         elif _GROUPED.fullmatch(cell):
-            row[column] = cell.replace(".", ",")
+            cells[row] = cell.replace(".", ",")

@@ -1,111 +1,203 @@
-"""A list of links, or a table of positions."""
+"""A network as a table: a list of links, a matrix, the positions of sites, or a movement log."""
 
 import itertools
 import re
 
-from offload_env._errors import InputError
+import networkx as nx
+
+from offload_env._errors import InputError, printable
 from offload_env.scenario._limits import MAX_LINKS, MAX_NODES, check_count
-from offload_env.scenario.importing import _topology as keys
+from offload_env.scenario._text import as_number
+from offload_env.scenario.importing._logs import Log, log_of_table, reading
+from offload_env.scenario.importing._names import Picks
 from offload_env.scenario.importing._table import (
+    NUMBER,
     Table,
-    find_table,
-    settle_decimal_marks,
+    count_rows,
+    first_row,
+    open_table,
     table_without_header,
 )
-from offload_env.scenario.importing._topology import ImportReport, Topology, first_of, plain_key
+from offload_env.scenario.importing._topology import ImportReport, Topology, is_blank
 
-_NUMBER = re.compile(r"[+-]?[\d.,]*\d([eE][+-]?\d+)?")
-_UNKNOWN = (
-    "cannot tell the format: it is not GraphML, GML or JSON, and no table with a header that has "
-    "source and target, x and y, or latitude and longitude"
-)
+_AS_LINKS = "--column source=1 --column target=2"
+_AS_SITES = "--column id=1 --column x=2 --column y=3"
 
 
-def _columns(header: list[str], *choices: tuple[str, ...]) -> list[int]:
-    """The index of one column for each choice of names, or nothing."""
-    index = {plain_key(name): column for column, name in enumerate(header)}
-    found = [first_of(index, names) for names in choices]
-    return [] if None in found else [index[name] for name in found if name]
+def _pair(table: Table, one: str, other: str) -> list[int]:
+    found = [table.find(one), table.find(other)]
+    return [] if None in found else [index for index in found if index is not None]
 
 
-def _ends(header: list[str]) -> list[int]:
+def _ends(table: Table) -> list[int]:
     # Single letters are more often nodes of a list without header, unless the other names are no numbers.
-    if len(header) > 1 and len(header[0]) == 1 and (len(header) == 2 or _NUMBER.fullmatch(header[2])):
+    header = table.header
+    if (
+        len(header) > 1
+        and header[0].isalpha()
+        and len(header[0]) == 1
+        and (len(header) == 2 or NUMBER.fullmatch(header[2]))
+    ):
         return [0, 1] if [name.lower() for name in header] == ["u", "v"] else []
-    return _columns(header, keys.SOURCE_KEYS, keys.TARGET_KEYS)
+    return _pair(table, "source", "target")
 
 
-def _is_header(cells: list[str]) -> bool:
-    located = _columns(cells, keys.X_KEYS, keys.Y_KEYS) or _columns(
-        cells, keys.LATITUDE_KEYS, keys.LONGITUDE_KEYS
-    )
-    return bool(_ends(cells) or located) and not any(map(_NUMBER.fullmatch, cells))
+def _axes(table: Table) -> list[int]:
+    return _pair(table, "longitude", "latitude") or _pair(table, "x", "y")
 
 
-def read_table(text: str, report: ImportReport) -> Topology:
-    table = find_table(text, _is_header) or _bare_link_list(text, report)
-    header, ends = table.header, _ends(table.header)
-    names = [plain_key(name) for name in header]
-    if twice := next((name for index, name in enumerate(names) if name and name in names[:index]), None):
-        raise InputError(f"the header has two columns named {twice!r}")
+def _may_be_matrix(table: Table) -> bool:
+    return len(table.header) > 2 and not table.header[0]
+
+
+def _is_header(table: Table) -> bool:
+    named = bool(_ends(table) or _axes(table)) and not any(map(NUMBER.fullmatch, table.header))
+    return named or (_may_be_matrix(table) and not table.title_lines)
+
+
+def read_table(text: str, picks: Picks, report: ImportReport, progress: bool | None = None) -> Topology | Log:
+    table = open_table(text, picks, _is_header) or _bare_link_list(text, picks, report)
     if table.title_lines:
         report.read.append(f"{table.title_lines} line(s) above the header, taken as a title")
+    ends, time = _ends(table), table.find("time")
     limit, things = (MAX_LINKS, "links") if ends else (MAX_NODES, "nodes")
-    if text.count("\n") > limit:
-        check_count(
-            len(re.findall(r"^[^\w#%\n]*\w", text, re.MULTILINE)) - table.title_lines - 1, limit, things
-        )
-    rows = list(table.rows)
-    ids = ends or _columns(header, keys.ID_KEYS) or _distinct_names(rows)
-    geographic = _columns(header, keys.LATITUDE_KEYS, keys.LONGITUDE_KEYS)
-    in_degrees = any(
-        "," in cells[column] for _, cells in rows for column in geographic
-    )  # no degree has thousands
-    numeric = [column for column in range(len(names)) if column not in ids]
-    settle_decimal_marks([cells for _, cells in rows], numeric, commas=in_degrees)
+    if (ends or time is None) and text.count("\n") > limit:
+        check_count(count_rows(text) - table.title_lines - 1, limit, things)
+    with reading(text.count("\n"), len(text), progress) as advance:
+        table.load(advance)
+    if _may_be_matrix(table) and {*map(str.casefold, table.column(0).cells)} & {
+        *table.keys[1:],
+        *table.header[1:],
+    }:
+        return _matrix(table)
+    if not (ends or _axes(table)):
+        raise InputError(_unknown(text))
+    ids = ends or _id_column(table, repeats=time is not None)
+    numeric = [index for index in range(len(table.keys)) if index not in ids]
+    geographic = _pair(table, "longitude", "latitude")
+    in_degrees = any("," in cell for index in geographic for cell in table.column(index).cells)
+    if not ends and time is not None and (not ids or len(set(table.column(ids[0]).cells)) < len(table.lines)):
+        if not ids:
+            raise InputError(
+                "the table has a time, but nothing names the nodes; say which with --column id=NAME"
+            )
+        table.settle_decimal_marks([time, *_axes(table)], commas=in_degrees)  # no degree has thousands
+        return log_of_table(table, ids[0], time, _axes(table), is_geographic=bool(geographic))
+    table.settle_decimal_marks(numeric, commas=in_degrees)
+    return _topology(table, ids, numeric, is_links=bool(ends))
 
+
+def _topology(table: Table, ids: list[int], others: list[int], *, is_links: bool) -> Topology:
+    keys = [table.keys[index] for index in others if table.keys[index]]
+    if twice := next((key for key in keys if keys.count(key) > 1), None):
+        raise InputError(f"the header has two columns named {twice!r}")
     topology = Topology(
-        "link list" if ends else "position table", lists_nodes=not ends, lists_links=bool(ends)
+        "link list" if is_links else "position table", lists_nodes=not is_links, lists_links=is_links
     )
-    units = {
-        names[column]: unit[1]
-        for column in numeric
-        if (unit := re.search(r"([kmg]b(?:it/s|ps|/s))", header[column].lower()))
-    }
-    for number, (line, cells) in enumerate(rows):
-        attributes = {names[column]: cells[column] for column in numeric}
-        attributes |= {
-            name: f"{attributes[name]} {unit}"
-            for name, unit in units.items()
-            if _NUMBER.fullmatch(attributes[name])
-        }
-        if ends:
-            topology.add_link(cells[ends[0]], cells[ends[1]], attributes, f"line {line}")
+    setattr(topology, "of_links" if is_links else "of_nodes", table.ledger)
+    uses = ["sources", "targets"] if is_links else ["names"]
+    names = [table.column(index, use).cells for index, use in zip(ids, uses, strict=False)]
+    columns = [table.column(index) for index in others]
+    for row, line in enumerate(table.lines):
+        attributes = {column.name: column.cells[row] for column in columns}
+        if is_links:
+            topology.add_link(names[0][row], names[1][row], attributes, f"line {line}")
         else:
-            topology.add_node(cells[ids[0]] if ids else number, attributes, f"line {line}")
+            topology.add_node(names[0][row] if names else row, attributes, f"line {line}")
     return topology
 
 
-def _distinct_names(rows: list[tuple[int, list[str]]]) -> list[int]:
-    """The first column, if it holds nothing but different words."""
-    words = {cells[0] for _, cells in rows if cells[0][:1].isalpha()}
-    return [0] if len(words) == len(rows) else []
+def _id_column(table: Table, *, repeats: bool) -> list[int]:
+    """By the usual names. Else one such as `taxi_id`, or the first, if its values tell the sites apart."""
+    if (usual := table.find("id")) is not None:
+        return [usual]
+    likely = [
+        at for at, key in enumerate(table.keys) if re.fullmatch(r".+id|cell|sensor|vehicle|user|device", key)
+    ]
+    if repeats and len(likely) > 1:
+        choices = " or ".join(f"--column id={printable(table.header[at])}" for at in likely)
+        raise InputError(f"several columns could name the nodes; say which with {choices}")
+    for index in [*likely, 0]:
+        cells = table.column(index).cells
+        is_named = index in likely or all(cell[:1].isalpha() for cell in cells)
+        if (
+            is_named
+            and not any(map(is_blank, cells))
+            and ((repeats and index in likely) or len(set(cells)) == len(cells))
+        ):
+            return [index]
+    return []
 
 
-def _bare_link_list(text: str, report: ImportReport) -> Table:
-    table = table_without_header(text, ["source", "target", "rate"])
-    sample = [cells for _, cells in itertools.islice(table.rows, 1000)] if table else []
-    ends = [cell for cells in sample for cell in cells[:2]]
-    first_is_apart = len(sample) > 1 and not set(ends[:2]) & set(ends[2:]) and len(sample) < 1000
-    fractional = any(_NUMBER.fullmatch(cell) and re.search(r"^[^.,]*[.,]0*[1-9]\d*$", cell) for cell in ends)
-    wordy = any(
-        len(cells) > 2 and cells[2] and not _NUMBER.fullmatch(cells[2].removesuffix("{}") or "0")
-        for cells in sample
+def _matrix(table: Table) -> Topology:
+    """An entry other than 0 is a link. It may be a speed or a length, so it counts only if it is named."""
+    names, topology = table.header[1:], Topology("matrix")
+    for row, column in itertools.zip_longest(table.column(0).cells, names):
+        if row != column:
+            raise InputError(
+                "a matrix needs the same names, in the same order, on its rows and on its columns, and the "
+                f"row {row!r} meets the column {column!r}"
+            )
+    table.settle_decimal_marks(range(1, len(table.header)))
+    for name, line in zip(names, table.lines, strict=True):
+        topology.add_node(name, {}, f"line {line}")
+    entries = [
+        table.column(index + 1).numbers(lambda cell: 0 if is_blank(cell) else as_number(cell))
+        for index in range(len(names))
+    ]
+    for row, column in itertools.product(range(len(names)), repeat=2):
+        value = entries[column][row]
+        if value and (row <= column or value != entries[row][column]):
+            topology.add_link(names[row], names[column], {"weight": value}, f"line {table.lines[row]}")
+    return topology
+
+
+def _unknown(text: str) -> str:
+    names = [printable(name)[:30] for name in first_row(text)[:12]]
+    seen = f"Its first row has {', '.join(map(repr, names))}. " if names else ""
+    return (
+        "cannot tell the format: it is not GraphML, GEXF, GML or JSON, and no table with a header that has "
+        f"source and target, x and y, or latitude and longitude. {seen}Name a table's columns with --column "
+        "source=NAME --column target=NAME, or --column x=NAME --column y=NAME; without a header, by "
+        f"number: {_AS_SITES}"
     )
-    # Without a header, it must look like nothing else: linked names, and at most one number.
-    if table is None or len(sample) < 2 or first_is_apart or fractional or wordy:
-        raise InputError(_UNKNOWN)
-    table = table_without_header(text.replace(" {}", ""), table.header)  # networkx's empty attributes
-    assert table
-    report.assumed.append(f"no header, so the columns are {', '.join(table.header)}")
-    return table
+
+
+def _bare_link_list(text: str, picks: Picks, report: ImportReport) -> Table:
+    """Without a header, it must look like nothing else: linked names, and at most one number."""
+    text = text.replace(" {}", "")  # networkx's empty attributes
+    table = None if picks else table_without_header(text, {})
+    if table is None or len(table.header) > 3:
+        raise InputError(_unknown(text))
+    check_count(count_rows(text), MAX_LINKS, "links")
+    table.load()
+    sources, targets, *rest = (table.column(index).cells for index in range(len(table.header)))
+    fractional = any(
+        NUMBER.fullmatch(cell) and re.search(r"^[^.,]*[.,]0*[1-9]\d*$", cell)
+        for cell in sources[:1000] + targets[:1000]
+    )
+    wordy = any(cell and not NUMBER.fullmatch(cell) for cells in rest for cell in cells[:1000])
+    first_is_apart = len(sources) < 1000 and not {*sources[:1], *targets[:1]} & {*sources[1:], *targets[1:]}
+    if first_is_apart or fractional or wordy:
+        raise InputError(_unknown(text))
+    if all(map(NUMBER.fullmatch, sources + targets)) and _could_be_sites(
+        sources, targets, has_third=bool(rest)
+    ):
+        raise InputError(
+            f"this table has no header, and could list links or positions; say which, with {_AS_LINKS} or "
+            "with " + (_AS_SITES if rest else "--column x=1 --column y=2")
+        )
+    names = ["source", "target", "rate"][: len(table.header)]
+    report.assumed.append(f"no header, so the columns are {', '.join(names)}")
+    return Table(
+        names, zip(table.lines, map(list, zip(sources, targets, *rest, strict=True)), strict=True), {}
+    )
+
+
+def _could_be_sites(sources: list[str], targets: list[str], *, has_third: bool) -> bool:
+    graph = nx.Graph(zip(sources, targets, strict=True))
+    if has_third and len(set(sources)) == len(sources):
+        return not nx.is_tree(graph)
+    return len(sources) < 2 * nx.number_of_selfloops(graph) or 2 * max(
+        map(len, nx.connected_components(graph))
+    ) < len(graph)

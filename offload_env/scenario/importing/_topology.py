@@ -1,66 +1,18 @@
 """A topology as its file gave it, and the report of what became of it."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 from offload_env._errors import InputError, suggestion
 from offload_env.scenario._limits import MAX_LINKS, MAX_NODES, check_count
 from offload_env.scenario._text import as_name
+from offload_env.scenario.importing._names import plain_key, unit_of
 
 Attributes = dict[str, Any]
 _T = TypeVar("_T")
+_MOST_NAMES = 30
 _BLANKS = frozenset(["", "-", "?", "na", "n/a", "#n/a", "nan", "none", "null"])
-
-ID_KEYS = (
-    "id",
-    "nodeid",
-    "node",
-    "siteid",
-    "site",
-    "name",
-    "nodename",
-    "sitename",
-    "station",
-    "label",
-    "hostname",
-)
-SOURCE_KEYS = (
-    "source",
-    "src",
-    "from",
-    "sourceid",
-    "sourcenode",
-    "fromnode",
-    "fromid",
-    "node1",
-    "nodea",
-    "sitea",
-    "tx",
-    "u",
-    "a",
-)
-TARGET_KEYS = (
-    "target",
-    "dst",
-    "dest",
-    "destination",
-    "to",
-    "targetid",
-    "targetnode",
-    "tonode",
-    "toid",
-    "node2",
-    "nodeb",
-    "siteb",
-    "rx",
-    "v",
-    "b",
-)
-LATITUDE_KEYS, LONGITUDE_KEYS = ("latitude", "lat"), ("longitude", "lon", "lng", "long")
-X_KEYS, Y_KEYS = ("x", "easting", "posx", "xpos", "xcoord"), ("y", "northing", "posy", "ypos", "ycoord")
 
 
 class Node(NamedTuple):
@@ -77,21 +29,60 @@ class Link(NamedTuple):
 
 
 @dataclass
+class Ledger:
+    """The columns or attributes that a file has, and what each was taken for."""
+
+    names: dict[str, str] = field(default_factory=dict)  # by plain key, as the file spells it
+    uses: dict[str, str] = field(default_factory=dict)
+
+    def take(self, use: str, *keys: str) -> None:
+        self.uses |= {key: use for key in keys if key in self.names and key not in self.uses}
+
+    def unit(self, key: str) -> str:
+        return unit_of(self.names.get(key, ""))
+
+    def lines(self, subject: str) -> list[str]:
+        used = [f"{self.names[key]!r} for {use}" for key, use in self.uses.items()]
+        unused = [repr(name) for key, name in self.names.items() if key and key not in self.uses]
+        unused = unused if len(unused) <= _MOST_NAMES else [*unused[:_MOST_NAMES], "..."]
+        parts = {"used": used, "not used": unused}
+        return [f"{subject} {verdict}: {', '.join(names)}" for verdict, names in parts.items() if names]
+
+
+@dataclass
 class Topology:
     format: str
     nodes: list[Node] = field(default_factory=list)
     links: list[Link] = field(default_factory=list)
     lists_nodes: bool = True  # False for a bare link list
     lists_links: bool = True  # False for a table of positions
+    of_nodes: Ledger = field(default_factory=Ledger)
+    of_links: Ledger = field(default_factory=Ledger)
 
     def add_node(self, name: Any, attributes: Mapping[str, Any], place: str) -> None:
         check_count(len(self.nodes) + 1, MAX_NODES, "nodes")
-        self.nodes.append(Node(at(place, "id", as_name, name), flattened(attributes), place))
+        self.nodes.append(
+            Node(at(place, "id", as_name, name), flattened(attributes, self.of_nodes.names), place)
+        )
 
     def add_link(self, source: Any, target: Any, attributes: Mapping[str, Any], place: str) -> None:
         check_count(len(self.links) + 1, MAX_LINKS, "links")
         ends = at(place, "source", as_name, source), at(place, "target", as_name, target)
-        self.links.append(Link(*ends, flattened(attributes), place))
+        self.links.append(Link(*ends, flattened(attributes, self.of_links.names), place))
+
+    def rename(self, names: Mapping[str, str]) -> None:
+        self.nodes = [node._replace(id=names.get(node.id, node.id)) for node in self.nodes]
+        self.links = [Link(names.get(a, a), names.get(b, b), *rest) for a, b, *rest in self.links]  # type: ignore[arg-type]
+
+    def name_by_label(self) -> None:
+        """Where ids are mere numbers, labels are the names, if they tell all nodes apart."""
+        labels = {
+            node.id: as_name(node.attributes["label"]) for node in self.nodes if "label" in node.attributes
+        }
+        ids = {node.id for node in self.nodes} | {end for link in self.links for end in link[:2]}
+        if len(set(labels.values())) == len(ids):
+            self.of_nodes.take("names", "label")
+            self.rename(labels)
 
 
 @dataclass
@@ -123,28 +114,24 @@ def at(place: str, key: str, convert: Callable[[Any], _T], value: Any) -> _T:
         raise InputError(f"{place}, {key}: {error}") from None
 
 
-@lru_cache(maxsize=4096)
-def plain_key(key: object) -> str:
-    """ "Link Rate (Mbit/s)", "link_rate" and "LinkRate" are one key."""
-    return re.sub(r"[\W_]+", "", re.split(r"[(\[]", str(key), maxsplit=1)[0]).lower()
+def is_blank(cell: str) -> bool:
+    return cell.strip().lower() in _BLANKS
 
 
-def flattened(attributes: Mapping[str, Any], depth: int = 2) -> Attributes:
+def flattened(attributes: Mapping[str, Any], names: dict[str, str], depth: int = 2) -> Attributes:
     """With plain keys, without blanks, and with nested attributes such as `location` lifted up."""
     flat: Attributes = {}
-    for key, value in attributes.items():
-        if isinstance(value, str):
-            if value.strip().lower() not in _BLANKS:
-                flat[plain_key(key)] = value.strip()
-        elif isinstance(value, dict):
-            flat = (flattened(value, depth - 1) if depth else {}) | flat
-        elif value is not None and not (isinstance(value, float) and value != value):
-            flat[plain_key(key)] = value
+    for name, value in attributes.items():
+        if isinstance(value, dict):
+            flat = (flattened(value, names, depth - 1) if depth else {}) | flat
+        elif not (value is None or (is_blank(value) if isinstance(value, str) else _is_nan(value))):
+            flat[plain_key(name)] = value.strip() if isinstance(value, str) else value
+            names.setdefault(plain_key(name), str(name))
     return flat
 
 
-def first_of(attributes: Mapping[str, Any], keys: Iterable[str]) -> str | None:
-    return next((key for key in keys if key in attributes), None)
+def _is_nan(value: Any) -> bool:
+    return isinstance(value, float) and value != value
 
 
 def keys_in(items: Iterable[Node | Link]) -> dict[str, None]:

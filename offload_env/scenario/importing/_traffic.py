@@ -10,11 +10,14 @@ from offload_env.scenario._limits import MIN_RATE
 from offload_env.scenario._parts import Tasks
 
 _PAPER_LOAD = 4
-UTILISATION = 0.5
+UTILISATION = 0.7
 
 
 def default_tasks(scenario: ScenarioData, rng: np.random.RandomState) -> Tasks:
-    """A steady task per client and type. On shortest paths, nothing is busy more than half the time."""
+    """A steady task per client and type. On shortest paths, nothing is busy beyond UTILISATION.
+
+    A client keeps at most as many jobs as it sends. Else a weak server would leave the network nearly idle.
+    """
     network = scenario._network
     nodes, links = len(network.ids), network.links
     wanted = np.zeros_like(network.service_rates)
@@ -42,13 +45,20 @@ def default_tasks(scenario: ScenarioData, rng: np.random.RandomState) -> Tasks:
                 flow[parent] += flow[node]
     at_node = np.bincount(links.ravel(), airtime.repeat(2), nodes)
     contention = at_node[links].sum(axis=1) - airtime + adjacency(network.interference, len(links)) @ airtime
+    if network.reach:  # this counts some links twice, which errs on the safe side
+        contention += (network._near @ at_node)[links].sum(axis=1)
 
-    rates = []
-    for kind, tree in zip(kinds, trees, strict=True):
+    slowed, is_kept = np.zeros((len(kinds), nodes)), np.zeros((len(kinds), nodes), bool)
+    for row, (kind, tree) in enumerate(zip(kinds, trees, strict=True)):
         worst = np.zeros(nodes)
         for node, parent, link in tree:
             worst[node] = computing[node] if link is None else max(contention[link], worst[parent])
-        slowed = (wanted[:, kind] / np.maximum(1, worst / UTILISATION))[network.clients]
-        rates += [max(float(f"{rate:.3g}"), MIN_RATE) for rate in slowed]
+            is_kept[row, node] = link is None
+        slowed[row] = wanted[:, kind] / np.maximum(1, worst / UTILISATION)
+    sent = (slowed * ~is_kept).sum(axis=0)
+    most = np.where(is_kept & (sent > 0), sent / np.maximum(is_kept.sum(axis=0), 1), np.inf)
+    rates = [
+        max(float(f"{rate:.3g}"), MIN_RATE) for rate in np.minimum(slowed, most)[:, network.clients].ravel()
+    ]
     sources, types = np.tile(network.clients, len(kinds)), kinds.repeat(len(network.clients))
     return Tasks(sources, types, np.array(rates), np.zeros(len(rates), np.int64), np.full(len(rates), NEVER))

@@ -1,0 +1,78 @@
+"""The options of an import. `edge-offload import --help` explains each."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from offload_env._errors import InputError, amount, one_of, whole
+from offload_env.scenario._interference import Reach
+from offload_env.scenario._limits import MAX_HORIZON
+from offload_env.scenario.importing._names import Pick, parse_picks
+
+
+@dataclass
+class Options:
+    servers: Sequence[Any] = ()
+    role_attribute: str | None = None
+    rate_attribute: str | None = None
+    rate_kind: str | None = None
+    radio_range: float | None = None
+    interference_hops: int | None = None
+    interference_distance: float | None = None
+    arrivals: str | os.PathLike[str] | None = None
+    link_rates: str | os.PathLike[str] | None = None
+    horizon: int | None = None
+    seed: int = 0
+    encoding: str | None = None
+    columns: Any = None
+    coordinates: str | None = None
+    sheet: str | None = None
+    slot_length: float | None = None
+    sites: str | os.PathLike[str] | None = None
+    max_gap: float | None = None
+    change_every: int | None = None
+    progress: bool | None = None
+
+    @classmethod
+    def parse(cls, given: dict[str, Any]) -> "Options":
+        for name in given:
+            one_of("option", name, [field.name for field in fields(cls)])
+        return cls(**given)
+
+    def __post_init__(self) -> None:
+        self.servers = [self.servers] if isinstance(self.servers, (str, int)) else list(self.servers or ())
+        whole("seed", self.seed)
+        if self.horizon is not None:
+            whole("horizon", self.horizon, 1, MAX_HORIZON)
+        if self.radio_range is not None:
+            amount("radio_range", self.radio_range)
+        if self.interference_hops is not None:
+            whole("interference_hops", self.interference_hops)
+        if self.interference_distance is not None:
+            amount("interference_distance", self.interference_distance, zero=True)
+            if self.interference_hops is not None:
+                raise InputError("choose interference by hops or by distance, not both")
+        for name in ("slot_length", "max_gap"):
+            if getattr(self, name) is not None and amount(name, getattr(self, name)) < 1e-6:
+                raise InputError(f"{name} is in seconds, and must be at least a microsecond")
+        if self.change_every is not None:
+            whole("change_every", self.change_every, 1)
+        self.picks = parse_picks(self.columns)
+        own = self.picks[""]
+        for meaning, name in (("rate", self.rate_attribute), ("role", self.role_attribute)):
+            if name is not None:
+                own.setdefault(meaning, Pick(name))
+        if any(own[axis].unit.lower().startswith("deg") for axis in own.keys() & {"x", "y"}):
+            self.coordinates = "degrees"
+        if self.coordinates is not None:
+            one_of("coordinates", self.coordinates, ["degrees", "plane"])
+        for file in ("sites", "arrivals", "link_rates"):
+            if self.picks[file] and getattr(self, file) is None:
+                raise InputError(f"--column names a column of {file}, and no such file is given")
+
+    @property
+    def reach(self) -> Reach | None:
+        if self.interference_distance is not None:
+            return Reach("distance", float(self.interference_distance))
+        return Reach("hops", self.interference_hops) if self.interference_hops else None

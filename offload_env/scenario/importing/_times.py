@@ -1,0 +1,149 @@
+"""When a row happened: a slot's number, or a time that is binned into slots."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from offload_env._errors import InputError, one_of, shown
+from offload_env.scenario._limits import MAX_HORIZON
+from offload_env.scenario.importing._table import NUMBER, Column
+from offload_env.scenario.importing._topology import ImportReport
+
+SECOND = 1_000_000  # times are whole microseconds, so that 0.3 s lies in the fourth slot of 0.1 s
+_UNITS = {"ns": 1e-3, "us": 1, "ms": 1e3, "s": 1e6, "min": 6e7, "h": 3.6e9, "d": 8.64e10}
+_SPELLINGS = {"": "s", "sec": "s", "seconds": "s", "second": "s", "minutes": "min", "hours": "h"}
+_SPELLINGS |= {"days": "d", "\N{MICRO SIGN}s": "us", "\N{GREEK SMALL LETTER MU}s": "us"}
+_SERIAL_DAYS = 25_569, 73_051  # 1970 to 2100, as spreadsheets count
+_EPOCH_UNITS = {13: "ms", 16: "us", 19: "ns"}  # by the digits that they have in our century
+_TIME_OF_DAY = re.compile(r"(\d+):([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d.*?(Z|UTC|[+-]\d\d(?::?\d\d)?)?)?")
+
+
+def read_times(column: Column, report: ImportReport) -> np.ndarray:
+    """In microseconds."""
+    if not column.cells:
+        raise InputError("the table has no rows")
+    if "%" not in column.unit and NUMBER.fullmatch(column.cells[0]):
+        return _from_numbers(column, report)
+    if "%" not in column.unit and _TIME_OF_DAY.fullmatch(column.cells[0]):
+        return _from_times_of_day(column)
+    return _from_dates(column)
+
+
+def _from_numbers(column: Column, report: ImportReport) -> np.ndarray:
+    numbers, unit = column.numbers(), column.unit.lower()
+    digits = len(f"{np.abs(numbers).max():.0f}")
+    if not unit and digits > 11:
+        if digits not in _EPOCH_UNITS:
+            raise InputError(
+                f"{column.place(0)}, {column.name}: {column.cells[0]} is too large for seconds; give its "
+                "unit or format after the column's name, as in --column time=NAME:ms or "
+                "time=NAME:%Y%m%d%H%M%S"
+            )
+        unit = _EPOCH_UNITS[digits]
+        report.assumed.append(f"{column.name!r} counts {unit} since 1970")
+    elif not unit and _may_be_serial_days(numbers):
+        raise InputError(
+            f"{column.place(0)}, {column.name}: {column.cells[0]} could be seconds, or a spreadsheet's days; "
+            "say which after the column's name, as in --column time=NAME:s or time=NAME:d"
+        )
+    elif not unit:
+        report.assumed.append(f"{column.name!r} counts seconds")
+    microseconds = numbers * _UNITS[one_of(f"unit of {column.name!r}:", _SPELLINGS.get(unit, unit), _UNITS)]
+    if np.abs(microseconds).max() > 2**62:
+        raise InputError(f"{column.place(np.abs(numbers).argmax())}, {column.name}: the time is too large")
+    # A spreadsheet's days are exact to a millisecond only.
+    return microseconds.round(-3 if unit in ("d", "days") else 0).astype(np.int64)
+
+
+def _may_be_serial_days(numbers: np.ndarray) -> bool:
+    steps = np.diff(np.unique(numbers))
+    in_range = _SERIAL_DAYS[0] < numbers.min() and numbers.max() < _SERIAL_DAYS[1]
+    return bool(in_range and len(steps) and np.median(steps) < 0.05 and (numbers.round(3) != numbers).any())
+
+
+def _from_times_of_day(column: Column) -> np.ndarray:
+    def microseconds(cell: str) -> int:
+        if not (found := _TIME_OF_DAY.fullmatch(cell)):
+            raise InputError(f"expected a time such as 08:30:00, not {shown(cell)}")
+        seconds = 3600 * int(found[1]) + 60 * int(found[2]) + float((found[3] or "0").replace(",", "."))
+        return round(seconds * SECOND)
+
+    values, codes = column.each(microseconds)
+    times = np.array(values, np.int64)[codes]
+    for row in np.flatnonzero(np.diff(times) < -12 * 3600 * SECOND):
+        raise InputError(f"{column.place(row + 1)}, {column.name}: this may be the next day; add the dates")
+    return times
+
+
+def _from_dates(column: Column) -> np.ndarray:
+    import pandas as pd
+
+    def zone(cell: str) -> bool:
+        if not (found := _ISO.fullmatch(cell)):
+            raise InputError(
+                f"{shown(cell)} is no ISO time such as 2024-05-01 10:00:00; give its format after the "
+                "column's name, as in --column 'time=NAME:%d/%m/%Y %H:%M:%S'"
+            )
+        return bool(found[1])
+
+    is_iso = "%" not in column.unit
+    zones, codes = column.each(zone if is_iso else bool)
+    if len(set(zones)) > 1:
+        row = (np.array(zones)[codes] != zones[0]).argmax()
+        raise InputError(f"{column.place(row)}, {column.name}: some times have a time zone, and others none")
+    cells = pd.Series(column.cells, dtype=object)
+    cells = (
+        cells.str.replace(",", ".").str.replace(r" ?UTC$", "Z", regex=True)
+        if is_iso and re.search(",|UTC", column.cells[0])
+        else cells
+    )
+    try:
+        times = pd.to_datetime(cells, format="ISO8601" if is_iso else column.unit, utc=True, errors="coerce")
+    except (ValueError, re.error) as error:
+        raise InputError(f"{column.name}: {column.unit!r} is no format of times: {error}") from None
+    for row in np.flatnonzero(times.isna()):
+        raise InputError(f"{column.place(row)}, {column.name}: {shown(column.cells[row])} is no valid time")
+    return np.asarray(times.dt.tz_localize(None).to_numpy().astype("datetime64[us]").astype(np.int64))
+
+
+class Clock(NamedTuple):
+    """All files of an import share it, so that their slots line up."""
+
+    origin: int
+    slot: int  # microseconds
+
+    @classmethod
+    def of(
+        cls, files: Sequence[tuple[str, np.ndarray]], seconds: float | None, report: ImportReport
+    ) -> "Clock":
+        """Slot 0 begins at the earliest of the files' times."""
+        if not files:
+            if seconds is not None:
+                raise InputError("slot_length bins times into slots, and no file has a column of times")
+            return cls(0, SECOND)
+        slot = round((seconds or 1) * SECOND)
+        (early, ending), (late, starting) = (
+            min(files, key=lambda f: f[1].max()),
+            max(files, key=lambda f: f[1].min()),
+        )
+        origin, span = (
+            min(int(times.min()) for _, times in files),
+            max(int(np.ptp(times)) for _, times in files),
+        )
+        if (gap := int(starting.min() - ending.max())) > span + slot:
+            raise InputError(
+                f"the {late} begin {gap / SECOND:,.0f} s after the {early} end; are they on one clock?"
+            )
+        if max(int(times.max()) - origin for _, times in files) // slot >= MAX_HORIZON:
+            raise InputError(f"the times span over {MAX_HORIZON:,} slots; raise --slot-length")
+        line = f"a slot lasts {slot / SECOND:g} s, and slot 0 begins at the first time"
+        (report.read if seconds else report.assumed).append(
+            line + "; --slot-length changes that" * (not seconds)
+        )
+        return cls(origin, slot)
+
+    def slots(self, times: np.ndarray) -> np.ndarray:
+        return (times - self.origin) // self.slot
