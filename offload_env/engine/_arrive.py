@@ -1,6 +1,7 @@
 """Step 1, Arrive, and how the separated schemes give each new job a destination."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -129,7 +130,7 @@ def _server_queue(world: World, origin: int, server: int, kind: int) -> float:
 
 
 @compiled
-def _shortest_server_queue(world: World, origin: int, kind: int) -> tuple[float, int]:
+def _shortest_server_queue(world: World, origin: Any, kind: int) -> tuple[float, int]:
     shortest, tied = math.inf, 0
     for server in range(len(world.servers)):
         length = _server_queue(world, origin, server, kind)
@@ -140,7 +141,7 @@ def _shortest_server_queue(world: World, origin: int, kind: int) -> tuple[float,
 
 
 @compiled
-def _server_with_queue(world: World, origin: int, kind: int, length: float, skip: int) -> int:
+def _server_with_queue(world: World, origin: Any, kind: int, length: float, skip: int) -> int:
     server = NONE
     while skip >= 0:
         server += 1

@@ -147,10 +147,10 @@ def test_a_sweep_knows_an_agent_by_its_weights_and_forgives_only_an_earlier_rele
         return evaluate([agent], "small", networks=1, instances=1, horizon=50, out=out)
 
     def store(row):
-        (out / "progress.jsonl").write_text(json.dumps(row) + "\n")
+        (out / "progress.jsonl").write_text(json.dumps([row]) + "\n")
 
     makespan = run()["makespan"][0]
-    row = json.loads((out / "progress.jsonl").read_text())
+    (row,) = json.loads((out / "progress.jsonl").read_text())
     unmarked = {name: value for name, value in row.items() if name != "checks"}
     store(unmarked | {"makespan": 1.002 * makespan})
     with pytest.warns(UserWarning, match="rounded its network otherwise"):

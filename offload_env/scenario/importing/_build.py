@@ -110,7 +110,7 @@ def _scenario(ground: _Ground, recorded: _Recorded, options: Options, report: Im
         {"source": name, "type": kind, "trace": trace.tolist()} for (name, kind), trace in arrivals.items()
     ]
     if words:
-        unnamed = [{}] * (len(document["nodes"][0]["service_rates"]) - len(words))
+        unnamed = [dict[str, str]()] * (len(document["nodes"][0]["service_rates"]) - len(words))
         document |= {"version": 2, "types": [{"name": word} for word in words] + unnamed}
         report.read.append("the types, numbered from 0 as they appear: " + ", ".join(map(repr, words)))
     scenario = _with_interference(from_document(document), ground, options, report)

@@ -60,9 +60,9 @@ class Options:
             whole("change_every", self.change_every, 1)
         self.picks = parse_picks(self.columns)
         own = self.picks[""]
-        for meaning, name in (("rate", self.rate_attribute), ("role", self.role_attribute)):
-            if name is not None:
-                own.setdefault(meaning, Pick(name))
+        for meaning, attribute in (("rate", self.rate_attribute), ("role", self.role_attribute)):
+            if attribute is not None:
+                own.setdefault(meaning, Pick(attribute))
         if any(own[axis].unit.lower().startswith("deg") for axis in own.keys() & {"x", "y"}):
             self.coordinates = "degrees"
         if self.coordinates is not None:

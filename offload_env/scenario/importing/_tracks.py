@@ -1,6 +1,6 @@
 """From a movement log, and any fixed sites beside it, to a graph whose links come and go."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -59,15 +59,15 @@ def tracks_of(
     check_count(len(nodes) + len(fixed), MAX_NODES, "nodes")
     warn_of_letter_case([*nodes, *fixed], report)
 
-    def place(row: int) -> str:
+    def place(row: Any) -> str:
         return log.ids.place(row) if row < len(owners) else f"sites, {fixed[row - len(owners)].place}"
 
     points, unit = _geometry.on_a_plane(points, log.is_geographic, place, options, report)
     report.read.append(f"positions, in {unit}")
     known = ~np.isnan(points[: len(owners)]).any(axis=1)
     warn(report, list(map(place, np.flatnonzero(~known))), "row(s) without a position", "left out")
-    for row in sorted(set(range(len(nodes))) - set(np.unique(owners[known]).tolist())):
-        raise InputError(f"{nodes[row].place}: {nodes[row].id!r} never has a position")
+    for lost in np.setdiff1d(owners, owners[known]):
+        raise InputError(f"{nodes[lost].place}: {nodes[lost].id!r} never has a position")
     rows = np.flatnonzero(known)
     rows = rows[np.lexsort((times[rows], owners[rows]))]
     fixes = _Fixes(owners[rows], times[rows], points[rows])
