@@ -1,17 +1,16 @@
 """Draws the extended graph of the manual's worked example: `python benchmarks/extended_graph.py`."""
 
-from matplotlib.figure import Figure
 from pages import IMAGES, ROOT
 
 from offload_env import load_scenario
-from offload_env.internal import save_figure
+from offload_env.internal import new_figure, save_figure
 
 PLACES = {"cam": (0, 0), "edge": (2.4, 0), "detect": (5.4, 0.7), "track": (5.4, -0.7)}
 
 
 def main() -> None:
     scenario = load_scenario(ROOT / "tests" / "data" / "cases" / "extended" / "line.scenario.json")
-    figure = Figure(figsize=(8, 2.9), layout="constrained")
+    figure = new_figure(8, 2.9)
     axes = figure.add_subplot(xlim=(-0.8, 6.2), ylim=(-1.15, 1.15))
     axes.set_axis_off()
     types, centred = scenario.types, {"ha": "center", "va": "center"}

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from offload_env.envs._scaling import ScaleObservation, scale_observation
     from offload_env.envs._single import EdgeOffloadEnv
     from offload_env.envs._vector import EdgeOffloadVectorEnv
+    from offload_env.rendering._viewer import View
     from offload_env.scenario._scenario import Scenario, import_topology, load_scenario
     from offload_env.scenario._source import Source
     from offload_env.scenario.importing._topology import ImportReport
@@ -38,6 +39,7 @@ __all__ = [
     "Scenario",
     "Source",
     "TooLargeError",
+    "View",
     "import_topology",
     "load_scenario",
     "parallel_env",
@@ -58,6 +60,7 @@ _HOMES = {
     "ScaleObservation": "envs._scaling",
     "Scenario": "scenario._scenario",
     "Source": "scenario._source",
+    "View": "rendering._viewer",
     "import_topology": "scenario._scenario",
     "load_scenario": "scenario._scenario",
     "parallel_env": "envs._parallel",

@@ -26,7 +26,7 @@ from offload_env._user_code import (
     one_torch_thread,
     split_spec,
 )
-from offload_env.rendering._figures import add_legend, line_style, log_scale, save_figure
+from offload_env.rendering._figures import add_legend, line_styles, log_scale, new_figure, save_figure
 from offload_env.scenario._interference import pairs_within
 from offload_env.scenario._seeds import stream_key
 
@@ -42,9 +42,10 @@ __all__ = [
     "has_extra",
     "incidence",
     "is_library",
-    "line_style",
+    "line_styles",
     "load_object",
     "log_scale",
+    "new_figure",
     "one_of",
     "one_torch_thread",
     "pairs_within",

@@ -44,6 +44,8 @@ def main(folder):
                 object_store_memory=100 * 2**20,
             )
         subprocess.run([*command, "--out", folder / "ray", "--ray", cluster.address], check=True, timeout=400)
+        suite = [*command[:3], "benchmark", "--policy", "joint_spbp", "--task", "outages"]
+        subprocess.run([*suite, "--out", folder / "suite", "--ray", cluster.address], check=True, timeout=400)
     finally:
         cluster.shutdown()
     subprocess.run([*command, "--out", folder / "local", "--workers", "1"], check=True)

@@ -9,12 +9,21 @@ from offload_baselines.evaluation._report import write_report
 from offload_baselines.evaluation._summary import summarize
 from offload_baselines.evaluation._sweep import Sweep
 from offload_baselines.evaluation._tables import print_summary
+from offload_baselines.suite._benchmark import benchmark
+from offload_baselines.suite._print import print_scores
+from offload_baselines.suite._tasks import TASKS
+from offload_baselines.yardsticks._bound import bound
+from offload_baselines.yardsticks._capacity import capacity, sustained_load
 
 __all__ = [
     "BUILT_IN",
+    "TASKS",
     "Policy",
     "PolicyError",
     "Sweep",
+    "benchmark",
+    "bound",
+    "capacity",
     "evaluate",
     "examples",
     "film",
@@ -22,7 +31,9 @@ __all__ = [
     "load_results",
     "mwis",
     "play",
+    "print_scores",
     "print_summary",
     "summarize",
+    "sustained_load",
     "write_report",
 ]

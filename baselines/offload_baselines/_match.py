@@ -14,7 +14,7 @@ from offload_baselines._builtin import Entrant, enter
 from offload_baselines._lp import plan_routes
 from offload_baselines._player import Setup
 from offload_baselines._policy import Policy, masks_of
-from offload_env import ActionError, EdgeOffloadVectorEnv, Episode, InputError, Rollout, Source
+from offload_env import ActionError, EdgeOffloadVectorEnv, Episode, InputError, Rollout, Source, View
 from offload_env.internal import describe_failure, one_torch_thread, whole
 
 
@@ -50,8 +50,8 @@ class Match:
             for instance in instances:
                 yield self._results(collections.deque(self._alone(policy, instance), maxlen=1)[0])
 
-    def frames(self, instance: int, slots: list[int]) -> Iterator[np.ndarray]:
-        """A picture after each of so many slots."""
+    def views(self, instance: int, slots: list[int]) -> Iterator[View]:
+        """One after each of so many slots."""
         policy, name = self._entrant.policy, self._entrant.name
         if policy is None or self._entrant.is_in_engine:
             rollout = Rollout(self._source)
@@ -59,14 +59,14 @@ class Match:
                 raise InputError("it is infeasible on this episode; lower the load")
             for count in np.diff([0, *slots]):
                 rollout.run(count)
-                yield rollout.frame(name)
+                yield rollout.view(name)
             return
         steps = self._alone(policy, instance)
         env = next(steps)
         for slot in slots:
             while env.unwrapped.slot < slot and next(steps, None):
                 pass
-            yield env.unwrapped.frame(name)
+            yield env.unwrapped.view(name)
 
     @contextlib.contextmanager
     def reporting(self) -> Iterator[None]:
@@ -232,15 +232,24 @@ def film(
     instance: int = 0,
     *,
     slots: Iterable[int],
+    figures: bool = False,
     **arguments: Any,
-) -> Iterator[np.ndarray]:
-    """Pictures of the episode that `play` would give: one after each of so many `slots`, in rising order."""
-    match = Match(enter(policy), Source(scenario).varied(**arguments), whole("network", network))
-    frames = match.frames(whole("instance", instance), sorted(whole("each of slots", slot) for slot in slots))
+) -> Iterator[Any]:
+    """Pictures of the episode that `play` would give: one after each of so many `slots`, in rising order.
 
-    def next_frame() -> Any:
-        with match.reporting():
-            return next(frames, None)
+    A list of policies is shown side by side, on shared scales. The pictures are arrays of bytes or, with
+    `figures`, matplotlib figures.
+    """
+    source, instance = Source(scenario).varied(**arguments), whole("instance", instance)
+    moments = sorted(whole("each of slots", slot) for slot in slots)
 
-    while (frame := next_frame()) is not None:
-        yield frame
+    def views(given: Any) -> Iterator[View]:
+        match = Match(enter(given), source, whole("network", network))
+        coming = match.views(instance, moments)
+        for _ in moments:
+            with match.reporting():
+                view = next(coming)
+            yield view
+
+    for first, *others in zip(*map(views, policy if isinstance(policy, list) else [policy]), strict=True):
+        yield first.figure(*others) if figures else first.frame(*others)

@@ -1,5 +1,6 @@
 """Plots of comparisons and of episodes. Each function returns a matplotlib Figure."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ from offload_baselines.evaluation._measures import COSTS, has_costs
 from offload_baselines.evaluation._summary import point_columns
 from offload_baselines.evaluation._tables import comparison, label, type_columns
 from offload_env import Episode, InputError
-from offload_env.internal import add_legend, line_style, log_scale, one_of, printable
+from offload_env.internal import add_legend, line_styles, log_scale, new_figure, one_of, printable
 
 __all__ = ["LABELS", "plot_delays", "plot_energy", "plot_summary", "plot_types"]
 
@@ -25,11 +26,32 @@ LABELS |= {
 }
 
 
+_DASHES, _HATCHES = ["-", "--", ":", "-."], ["", "//", "..", "xx"]
+
+
 def _lines(summary: pd.DataFrame, apart: list[str]) -> Iterator[tuple[str, dict[str, Any], pd.DataFrame]]:
     """The name, style and rows of each policy, at each value of the columns that stay apart."""
-    for index, ((policy, *values), rows) in enumerate(summary.groupby(["policy", *apart], sort=False)):
-        details = (f"{key} {label(value)}" for key, value in zip(apart, values, strict=True))
-        yield ", ".join([policy, *details]), line_style(index), rows
+    styles = line_styles(summary["policy"])
+    for policy, own in summary.groupby("policy", sort=False):
+        for dashes, ((_, *values), rows) in zip(
+            itertools.cycle(_DASHES), own.groupby(["policy", *apart], sort=False)
+        ):
+            details = [f"{key} {label(value)}" for key, value in zip(apart, values, strict=True)]
+            if infeasible := rows["infeasible"].sum():
+                details.append(f"infeasible in {infeasible} of {rows['episodes'].sum()}")
+            yield ", ".join([policy, *details]), styles[policy] | {"linestyle": dashes}, rows
+
+
+def _drawn(rows: pd.DataFrame, column: str) -> list[pd.Series]:
+    """The values, and the ends of their intervals.
+
+    Where a policy is infeasible at times, it has played only the easy episodes. Such points are left out.
+    """
+    rows = rows.reindex(columns=[column, f"{column}_low", f"{column}_high"]).where(
+        rows["infeasible"] == 0, axis=0
+    )
+    values, low, high = (rows[name] for name in rows)
+    return [values, low.clip(lower=1) if column == "makespan" else low, high]  # no job takes under a slot
 
 
 def _varying(summary: pd.DataFrame, beside: str) -> list[str]:
@@ -41,30 +63,58 @@ def _varying(summary: pd.DataFrame, beside: str) -> list[str]:
 
 
 def plot_summary(summary: pd.DataFrame, against: str = "load") -> Figure:
-    """The metrics of `summarize`, against the load or a swept argument. Other such values get a line each."""
+    """The metrics of `summarize` with their 95% intervals, against the load or a swept argument.
+
+    Other such values get a line each. With only one value to plot against, each policy gets a row instead.
+    """
     metric, paired = summary["metric"].iloc[0], comparison(summary)
     labels = LABELS | {paired: f"{metric} {paired} to {summary['reference'].iloc[0]}"}
     usual = ["makespan", *COSTS * has_costs(summary), "hops", "delivery_ratio"]
     shown = list(dict.fromkeys([metric, paired, *usual]))[: 6 if has_costs(summary) else 4]
-    figure = Figure(figsize=(2 + 2 * len(shown), 7), layout="constrained")
-    panels, handles = dict(zip(shown, figure.subplots(2, len(shown) // 2).flat, strict=True)), {}
-    floors = {}
-    for name, style, group in _lines(summary, _varying(summary, against)):
+    lines, is_curve = list(_lines(summary, _varying(summary, against))), summary[against].nunique() > 1
+    figure = new_figure(2 + 2 * len(shown), 7 if is_curve else 2.4 + 0.5 * len(lines))
+    panels = dict(zip(shown, figure.subplots(2, len(shown) // 2, sharey=not is_curve).flat, strict=True))
+    (_draw_curves if is_curve else _draw_rows)(figure, panels, lines, against)
+    for column, axes in panels.items():
+        (axes.set_ylabel if is_curve else axes.set_xlabel)(
+            printable(labels.get(column) or column), parse_math=False
+        )
+        axes.grid(alpha=0.3)
+        if column in ("makespan", "ratio"):
+            log_scale(axes, "y" if is_curve else "x")
+    return figure
+
+
+def _draw_curves(figure: Figure, panels: dict[str, Any], lines: list[Any], against: str) -> None:
+    handles, floors = {}, {}
+    for name, style, group in lines:
         rows = group.sort_values(against)
         places = rows[against].map(lambda x: _as_tick(x) if isinstance(x, str) else x)
         for column, axes in panels.items():
-            (handles[name],) = axes.plot(places, rows[column], **style)
-        panels[paired].vlines(places, rows[f"{paired}_low"], rows[f"{paired}_high"], color=style["color"])
+            values, low, high = _drawn(rows, column)
+            (handles[name],) = axes.plot(places, values, **style)
+            axes.vlines(places, low, high, style["color"])
+            axes.set_xlabel(LABELS.get(against, against), parse_math=False)
         if "floor" in rows and (rows["policy"] == rows["reference"]).all():
             (floors["floor (no waiting)"],) = panels["makespan"].plot(places, rows["floor"], "k:_")
-    for column, axes in panels.items():
-        axes.set_xlabel(LABELS.get(against, against), parse_math=False)
-        axes.set_ylabel(printable(labels.get(column) or column), parse_math=False)
-        axes.grid(alpha=0.3)
-        if column in ("makespan", "ratio"):
-            log_scale(axes)
     add_legend(figure, [*handles.values(), *floors.values()], [*handles, *floors])
-    return figure
+
+
+def _draw_rows(figure: Figure, panels: dict[str, Any], lines: list[Any], against: str) -> None:
+    first = lines[0][2].iloc[0]
+    figure.suptitle(f"{against} {label(first[against])}", parse_math=False)
+    for column, axes in panels.items():
+        for row, (_, style, rows) in enumerate(lines):
+            values, low, high = _drawn(rows, column)
+            axes.plot(values, [row] * len(values), **style | {"linestyle": "", "markersize": 7})
+            axes.hlines([row] * len(values), low, high, style["color"])
+        axes.set_yticks(range(len(lines)), [_as_tick(name) for name, _, _ in lines])
+        axes.set_ylim(len(lines) - 0.5, -0.5)
+        axes.locator_params("x", nbins=5)
+    if "floor" in first and "makespan" in panels:
+        add_legend(
+            figure, [panels["makespan"].axvline(first["floor"], color="k", ls=":")], ["floor (no waiting)"]
+        )
 
 
 def _as_tick(name: str) -> str:
@@ -75,14 +125,18 @@ def plot_types(summary: pd.DataFrame) -> Figure:
     """Cost, energy and misses by type of job, with a bar for each row of the summary."""
     if not has_costs(summary):
         raise InputError("plot_types needs the summary of a scenario with types or power")
-    figure = Figure(figsize=(12, 4.2), layout="constrained")
+    figure = new_figure(12, 4.2)
     apart = [name for name in point_columns(summary) if summary[name].nunique() > 1]
     lines, handles = list(_lines(summary, apart)), {}
     for metric, axes in zip(COSTS, figure.subplots(1, 3), strict=True):
         columns, width = type_columns(summary, metric), 0.8 / len(lines)
         for index, (name, style, rows) in enumerate(lines):
             places = np.arange(len(columns)) - 0.4 + (index + 0.5) * width
-            look = {"color": style["color"], "hatch": ["", "//", "..", "xx"][index // 7 % 4]}
+            look = {
+                "color": style["color"],
+                "edgecolor": "white",
+                "hatch": _HATCHES[_DASHES.index(style["linestyle"])],
+            }
             handles[name] = axes.bar(places, rows[list(columns)].iloc[0], width, **look)
         axes.set_xticks(range(len(columns)), list(map(_as_tick, columns.values())))
         axes.set_ylabel(LABELS[metric])
@@ -92,7 +146,7 @@ def plot_types(summary: pd.DataFrame) -> Figure:
 
 def plot_energy(summary: pd.DataFrame) -> Figure:
     """Delay against energy, over a sweep of `energy_price`. Each point is marked with its prices."""
-    figure = Figure(figsize=(7, 5), layout="constrained")
+    figure = new_figure(7, 5)
     axes, handles = figure.subplots(), {}
     for name, style, group in _lines(summary, _varying(summary, "energy_price")):
         rows = group.sort_values("energy_price")
@@ -112,9 +166,9 @@ def plot_delays(episodes: Mapping[str, Episode | Iterable[Episode]]) -> Figure:
 
     An unfinished job counts with its time up to the horizon, so in overload the true tail is longer.
     """
-    figure = Figure(figsize=(6.4, 4.4), layout="constrained")
-    axes, handles = figure.subplots(), []
-    for index, (name, given) in enumerate(episodes.items()):
+    figure = new_figure(6.4, 4.4)
+    axes, handles, styles = figure.subplots(), [], line_styles(map(str, episodes))
+    for name, given in episodes.items():
         each = [one.makespan_counts for one in ([given] if isinstance(given, Episode) else given)]
         counts = np.zeros(max(map(len, each), default=0), np.int64)
         for one in each:
@@ -122,9 +176,8 @@ def plot_delays(episodes: Mapping[str, Episode | Iterable[Episode]]) -> Figure:
         if not counts.any():
             raise InputError(f"the episodes of {name!r} have no jobs")
         longer = 1 - np.trim_zeros(counts, "b").cumsum() / counts.sum()
-        style = line_style(index)
         handles += axes.plot(
-            np.where(longer > 0, longer, np.nan), drawstyle="steps-post", markevery=0.15, **style
+            np.where(longer > 0, longer, np.nan), drawstyle="steps-post", markevery=0.15, **styles[str(name)]
         )
     if not handles:
         raise InputError("there are no episodes to plot")

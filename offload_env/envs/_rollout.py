@@ -21,7 +21,7 @@ from offload_env.envs._controls import as_action, choice_count, require_valid
 from offload_env.envs._episode import Episode
 from offload_env.envs._piloting import seat_agent
 from offload_env.envs._settings import Settings
-from offload_env.rendering._viewer import Viewer
+from offload_env.rendering._viewer import View, Viewer
 from offload_env.scenario._job_types import Features
 from offload_env.scenario._scenario import Scenario
 from offload_env.scenario._source import Source
@@ -147,7 +147,11 @@ class Rollout:
 
     def frame(self, title: str = "") -> np.ndarray:
         """A picture of the current state."""
-        return self._viewer.frame(self._started()[0], self._world, title)
+        return self.view(title).frame()
+
+    def view(self, title: str = "") -> View:
+        """The current state, to be drawn beside others or as a vector figure."""
+        return self._viewer.view(self._started()[0], self._world, title)
 
     def _started(self) -> tuple[Scenario, tuple[int, int]]:
         if self._playing is None:

@@ -17,7 +17,7 @@ from offload_env.envs._observations import Observation
 from offload_env.envs._rollout import Fork
 from offload_env.envs._settings import RENDER_MODES, Settings
 from offload_env.envs._simulator import Simulator
-from offload_env.rendering._viewer import FRAMES_PER_SECOND, Viewer
+from offload_env.rendering._viewer import FRAMES_PER_SECOND, View, Viewer
 from offload_env.scenario._scenario import Scenario
 
 if TYPE_CHECKING:
@@ -184,8 +184,12 @@ class EdgeOffloadEnv(gym.Env[Any, np.ndarray]):
 
     def frame(self, title: str = "") -> np.ndarray:
         """A picture of the current state, whatever the render mode."""
+        return self.view(title).frame()
+
+    def view(self, title: str = "") -> View:
+        """The current state, to be drawn beside others or as a vector figure."""
         lane = self._simulator.lanes[0]
-        return self._viewer.frame(lane.started("frame()"), lane.world, title)
+        return self._viewer.view(lane.started("a picture"), lane.world, title)
 
     def close(self) -> None:
         self._viewer.close()

@@ -2,33 +2,79 @@
 
 from __future__ import annotations
 
+import hashlib
+import itertools
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from offload_env._atomic import replacing
 from offload_env._errors import printable
-from offload_env.rendering._palette import SERIES
+from offload_env.rendering import _palette
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # workers import this file, and need no matplotlib
     from matplotlib.figure import Figure
 
-_MARKERS = "osD^vP*X<>h"
+_KNOWN = {
+    "joint_spbp": (_palette.BLUE, "o"),
+    "spbp_spbp": (_palette.VERMILION, "s"),
+    "bp_spbp": (_palette.GREEN, "D"),
+    "joint_lp": (_palette.PURPLE, "^"),
+    "nearest": (_palette.SKY, "v"),
+    "random": (_palette.GREY, "X"),
+    "maxweight": (_palette.BROWN, "h"),
+    "spbp_tuned": (_palette.OLIVE, "P"),
+    "gcn_lgs": (_palette.BLACK, "*"),
+    "gcn_full": (_palette.WINE, "p"),
+    "ppo_schedule": (_palette.INDIGO, "<"),
+    "ppo_bias": (_palette.TEAL, ">"),
+    "ppo_offload": (_palette.SAND, "d"),
+}
+_OWN_COLOURS = ["#E6194B", "#3CB44B", "#911EB4", "#F032E6", "#00B8C4", "#B8860B", "#FF8FA3", "#1B5E20"]
+_OWN_COLOURS += ["#7B68EE", "#8BC34A", "#37474F"]
+_OWN_MARKERS = "osD^vPX<>ph"
 
 
-def line_style(index: int) -> dict[str, Any]:
-    return {"color": SERIES[index % len(SERIES)], "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4}
+def new_figure(width: float, height: float) -> Figure:
+    from offload_env.rendering._paper_figure import PaperFigure
+
+    return PaperFigure(figsize=(width, height), layout="constrained")
 
 
-def log_scale(axes: Any) -> None:
+def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """A policy's look follows from its name, so it is the same in every plot.
+
+    Only where two of the user's names would share a colour in one plot does the later one move.
+    """
+    looks, taken = {}, set[int]()
+    for name in sorted(set(names)):
+        if name in _KNOWN:
+            looks[name] = _KNOWN[name]
+            continue
+        usual = int.from_bytes(hashlib.sha256(name.encode(errors="replace")).digest()[:4]) % len(_OWN_COLOURS)
+        free = (each % len(_OWN_COLOURS) for each in range(usual, usual + len(_OWN_COLOURS)))
+        place = next(itertools.filterfalse(taken.__contains__, free), usual)
+        looks[name] = (
+            _OWN_COLOURS[place],
+            _OWN_MARKERS[(place + (place in taken) * len(looks)) % len(_OWN_MARKERS)],
+        )
+        taken.add(place)
+    return {
+        name: {"color": colour, "marker": marker, "markersize": 5} for name, (colour, marker) in looks.items()
+    }
+
+
+def log_scale(axes: Any, along: str = "y") -> None:
     """With plain numbers, and only where the values span enough to need it."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-    low, high = axes.dataLim.intervaly
+    low, high = getattr(axes.dataLim, f"interval{along}")
     if 0 < 5 * low < high:
-        axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.set(**{f"{along}scale": "log"})
+        axis = getattr(axes, f"{along}axis")
+        axis.set_major_locator(LogLocator(subs=(1,) if along == "x" and high > 40 * low else (1, 2, 5)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_formatter(NullFormatter())
 
 
 def add_legend(figure: Figure, handles: list[Any], names: list[str]) -> None:

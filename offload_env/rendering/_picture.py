@@ -4,160 +4,34 @@ from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
-from offload_env._errors import printable
-from offload_env.rendering import _palette
-from offload_env.rendering._layout import node_positions
+from offload_env.rendering._drawing import DPI, INCHES, Drawing
 from offload_env.rendering._snapshot import Snapshot
 from offload_env.scenario._data import ScenarioData
-from offload_env.scenario._parts import ROLES
-
-_INCHES, _DPI = (8.0, 6.08), 100  # 800 by 608 pixels: video codecs want multiples of 16
-_MARKERS = {"client": ("o", "#FFFFFF"), "server": ("s", "#A0A0A0"), "relay": ("^", "#DDDDDD")}
-_TYPE_COLOURS = (
-    _palette.BLUE,
-    _palette.ORANGE,
-    _palette.GREEN,
-    _palette.SKY,
-    _palette.VERMILION,
-)  # the last takes all further types
-_TRANSIT_COLOUR, _ACTIVE_COLOUR = _palette.PURPLE, _palette.BLACK
-_BAR_PER_DOUBLING = 0.022
 
 
 class Picture:
-    def __init__(self, scenario: ScenarioData, title: str = "") -> None:
-        self.network = network = scenario._network
-        self.timeline, self._changes = scenario._timeline, 0
-        self._types, self._has_costs = scenario.types, scenario.features.costs
-        self._positions = node_positions(network, self.timeline)
-        self._zoom = float(np.clip(np.sqrt(100 / len(network.ids)), 0.15, 1.6))
-        self._colours = [*_TYPE_COLOURS[: network.service_rates.shape[1]], _TRANSIT_COLOUR]
-        figure = Figure(_INCHES, _DPI)
-        self._canvas = FigureCanvasAgg(figure)
-        self._map = figure.add_axes((0, 0, 0.76, 1), xlim=(-1.12, 1.12), ylim=(-1.06, 1.18))
-        self._map.set_axis_off()
-        self._chart = figure.add_axes(
-            (0.78, 0.07, 0.2, 0.2), xlim=(0, 1), ylim=(0, 1.25), xticks=[], yticks=[]
-        )
-        self._chart.set_title("jobs in the system", fontsize=9)
-        figure.text(0.775, 0.96, printable(title)[:22], weight="bold", fontsize=10, parse_math=False)
-        self._draw_network()
-        self._draw_legend(figure)
+    def __init__(self, scenario: ScenarioData, title: str) -> None:
+        self._canvas = FigureCanvasAgg(Figure(INCHES, DPI))
+        self.drawing = Drawing(self._canvas.figure, scenario, title)
+        for artist in (*self.drawing.of_network, *self.drawing.of_slot):
+            artist.set_animated(True)
         self._canvas.draw()
-        self._paper = self._canvas.copy_from_bbox(figure.bbox)
-        self._place_network(0)
+        self._paper, self._changes = self._canvas.copy_from_bbox(self._canvas.figure.bbox), -1
 
-        self._shafts = LineCollection([], colors=_ACTIVE_COLOUR, linewidths=1.4 * min(1, self._zoom))
-        self._heads = PolyCollection([], facecolors=_ACTIVE_COLOUR)
-        self._bars = PolyCollection([], antialiaseds=False)
-        for collection in (self._shafts, self._heads, self._bars):
-            self._map.add_collection(collection, autolim=False)
-        (self._curve,) = self._chart.plot([], [], color=_palette.VERMILION, linewidth=1)
-        self._clock = figure.text(0.775, 0.92, "", fontsize=10)
-        self._peak = self._chart.text(0.03, 1.1, "", fontsize=8)
-        self._costs = figure.text(
-            0.995, 0.33, "", fontsize=7.5, family="monospace", ha="right", parse_math=False
-        )
-        self._span = figure.text(0.88, 0.04, "", fontsize=8, ha="center")
-
-    def _draw_network(self) -> None:
-        network = self.network
-        self._links = LineCollection([], colors="#C8C8C8", linewidths=0.7, animated=True)
-        self._map.add_collection(self._links, autolim=False)
-        self._markers = []
-        capacity = network.service_rates.max(axis=1)
-        areas = self._zoom**2 * (25 + 300 * capacity / max(capacity.max(), 6 * np.median(capacity)))
-        for role, name in enumerate(ROLES):
-            marker, colour = _MARKERS[name]
-            look = {"marker": marker, "edgecolors": "#505050", "linewidths": 0.6, "animated": True}
-            points, sizes = self._positions[network.roles == role], areas[network.roles == role]
-            self._markers.append(self._map.scatter(*points.T, sizes, colour, **look))  # type: ignore[arg-type, call-arg]
-
-    def _place_network(self, changes: int) -> None:
-        """Paints the nodes and the links in range, as they are after so many changes."""
-        network, links, self._changes = self.network, self.network.links, changes
-        if self.timeline:
-            self._positions = node_positions(network, self.timeline, changes)
-            links = links[self.timeline.after(changes).rates > 0]
-        self._links.set_segments(list(self._positions[links]))
-        for role, markers in enumerate(self._markers):
-            markers.set_offsets(self._positions[network.roles == role])
-        self._canvas.restore_region(self._paper)
-        for artist in (self._links, *self._markers):
-            self._canvas.figure.draw_artist(artist)
-        self._background = self._canvas.copy_from_bbox(self._canvas.figure.bbox)
-
-    def _draw_legend(self, figure: Figure) -> None:
-        types = self.network.service_rates.shape[1]
-        entries: dict[str, Any] = {
-            name: Line2D([], [], ls="", marker=marker, mfc=colour, mec="#505050", ms=8)
-            for name, (marker, colour) in _MARKERS.items()
-        }
-        entries["area: computing\ncapacity"] = Line2D([], [], ls="")
-        entries["link"] = Line2D([], [], color="#C8C8C8")
-        entries["link that just sent"] = Line2D([], [], color=_ACTIVE_COLOUR, marker=">")
-        for kind, colour in enumerate(self._colours[:-1]):
-            more = "+" if kind == len(_TYPE_COLOURS) - 1 < types - 1 else ""
-            entries[f"backlog, {printable(self._types.label(kind))[:13]}{more}"] = Patch(color=colour)
-        entries["backlog in transit"] = Patch(color=_TRANSIT_COLOUR)
-        entries["bar: log of backlog"] = Line2D([], [], ls="")
-        look: dict[str, Any] = {"fontsize": 8, "labelspacing": 0.25} if self._has_costs else {"fontsize": 9}
-        legend = figure.legend(
-            entries.values(), entries, loc="upper left", bbox_to_anchor=(0.76, 0.9), frameon=False, **look
-        )
-        for text in legend.get_texts():
-            text.set_parse_math(False)
-
-    def frame(self, snapshot: Snapshot) -> np.ndarray:
+    def frame(self, snapshot: Snapshot, top: int) -> np.ndarray:
         """(height, width, 3) bytes."""
         if snapshot.changes != self._changes:
-            self._place_network(snapshot.changes)
-        self._set_arrows(snapshot.active)
-        self._set_bars(snapshot)
-        history, peak = snapshot.history, snapshot.history.max(initial=1)
-        self._curve.set_data(np.linspace(0, 1, len(history)), history / peak)
-        self._clock.set_text(f"slot {snapshot.slot}")
-        self._peak.set_text(f"now {history[-1]:,}, peak {peak:,}" if len(history) else "")
-        self._span.set_text(f"slots {snapshot.slot - len(history)} to {snapshot.slot}")
-        self._costs.set_text("\n".join(snapshot.costs))
-        self._canvas.restore_region(self._background)
-        for artist in (
-            self._shafts,
-            self._heads,
-            self._bars,
-            self._curve,
-            self._clock,
-            self._peak,
-            self._span,
-            self._costs,
-        ):
-            self._canvas.figure.draw_artist(artist)
+            self.drawing.place_network(snapshot.changes)
+            self._paint(self._paper, self.drawing.of_network)
+            self._background = self._canvas.copy_from_bbox(self._canvas.figure.bbox)
+            self._changes = snapshot.changes
+        self.drawing.show(snapshot, top)
+        self._paint(self._background, self.drawing.of_slot)
         return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
 
-    def _set_arrows(self, active: np.ndarray) -> None:
-        start, end = self._positions[active[:, 1]], self._positions[active[:, 2]]
-        length = np.linalg.norm(end - start, axis=1, keepdims=True)
-        size = np.minimum(0.04 * min(1.2, self._zoom), 0.6 * length)
-        along = (end - start) / np.maximum(length, 1e-9) * size
-        across, base = along[:, ::-1] * [-0.45, 0.45], (start + end - along) / 2
-        self._shafts.set_segments(list(np.stack([start, end], axis=1)))
-        self._heads.set_verts(list(np.stack([base + along, base + across, base - across], axis=1)))
-
-    def _set_bars(self, snapshot: Snapshot) -> None:
-        shown = len(self._colours) - 1
-        backlog = np.add.reduceat(snapshot.backlog, np.arange(shown), axis=1)
-        jobs = np.column_stack([backlog, snapshot.in_transit])
-        node, column = np.nonzero(jobs)
-        width = 0.016 * max(0.4, min(1.3, self._zoom))
-        height = _BAR_PER_DOUBLING * min(1, self._zoom) * np.log2(1 + jobs[node, column])
-        corner = self._positions[node] + np.column_stack(
-            [(column - shown / 2) * width, np.full(len(node), width)]
-        )
-        extent = np.column_stack([np.full(len(node), width), height])
-        self._bars.set_verts(list(corner[:, None] + extent[:, None] * [[0, 0], [1, 0], [1, 1], [0, 1]]))
-        self._bars.set_facecolor([self._colours[each] for each in column])
+    def _paint(self, ground: Any, artists: list[Any]) -> None:
+        self._canvas.restore_region(ground)
+        for artist in artists:
+            self._canvas.figure.draw_artist(artist)

@@ -1,16 +1,53 @@
 """Carries out a render mode. Nothing is imported or built until a frame is asked for."""
 
+from __future__ import annotations
+
 import warnings
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from offload_env.engine._state import World
 from offload_env.rendering._ansi import as_text
-from offload_env.rendering._snapshot import take_snapshot
+from offload_env.rendering._snapshot import Snapshot, take_snapshot
 from offload_env.scenario._data import ScenarioData
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 FRAMES_PER_SECOND = 10
+
+
+class View:
+    """One moment of an episode, ready to be drawn. An environment's or a `Rollout`'s `view()` gives one."""
+
+    def __init__(
+        self, scenario: ScenarioData, snapshot: Snapshot, title: str, picture: Callable[[], Any]
+    ) -> None:
+        self._scenario, self._snapshot, self._title, self._picture = scenario, snapshot, title, picture
+
+    def frame(self, *beside: View) -> np.ndarray:
+        """As (height, width, 3) bytes. Other views stand to its right, and all share their scales."""
+        views = self, *beside
+        return np.hstack([view._picture().frame(view._snapshot, _top(views)) for view in views])
+
+    def figure(self, *beside: View) -> Figure:
+        """The same as a matplotlib figure, which can be saved as PDF or SVG."""
+        from offload_env.rendering._drawing import DPI, INCHES, Drawing
+        from offload_env.rendering._paper_figure import PaperFigure
+
+        views = self, *beside
+        figure = PaperFigure((INCHES[0] * len(views), INCHES[1]), DPI)
+        for part, view in zip(figure.subfigures(1, len(views), squeeze=False)[0], views, strict=True):
+            drawing = Drawing(part, view._scenario, view._title)
+            drawing.place_network(view._snapshot.changes)
+            drawing.show(view._snapshot, _top(views))
+        return figure
+
+
+def _top(views: tuple[View, ...]) -> int:
+    return int(max(view._snapshot.history.max(initial=1) for view in views))
 
 
 class Viewer:
@@ -28,19 +65,25 @@ class Viewer:
             return None
         if self._mode == "ansi":
             return as_text(scenario, take_snapshot(scenario, world))
-        frame = self.frame(scenario, world, "")
+        frame = self.view(scenario, world, "").frame()
         if self._mode == "rgb_array":
             return frame
         self._show(frame)
         return None
 
-    def frame(self, scenario: ScenarioData, world: World, title: str) -> np.ndarray:
+    def view(self, scenario: ScenarioData, world: World, title: str) -> View:
+        return View(
+            scenario, take_snapshot(scenario, world), title, lambda: self._picture_of(scenario, title)
+        )
+
+    def _picture_of(self, scenario: ScenarioData, title: str) -> Any:
         from offload_env.rendering._picture import Picture
 
-        drawn = self._picture and (self._picture.network, self._picture.timeline, self._title)
+        drawing = self._picture and self._picture.drawing
+        drawn = drawing and (drawing.network, drawing.timeline, self._title)
         if drawn != (scenario._network, scenario._timeline, title):
             self._picture, self._title = Picture(scenario, title), title
-        return self._picture.frame(take_snapshot(scenario, world))
+        return self._picture
 
     def _show(self, frame: np.ndarray) -> None:
         from matplotlib import pyplot

@@ -88,6 +88,7 @@ def test_the_table_is_identical_on_a_ray_cluster_of_two_nodes(tmp_path):
     result = subprocess.run(command, capture_output=True, text=True, timeout=500)
     assert result.returncode == 0, result.stderr
     assert len(list(tmp_path.glob("node-*"))) == 2
+    assert pd.read_csv(tmp_path / "suite" / "scores.csv")["value"][0] > 1
     assert (tmp_path / "ray" / "episodes.csv").read_text() == (
         tmp_path / "local" / "episodes.csv"
     ).read_text()

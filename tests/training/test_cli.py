@@ -10,8 +10,9 @@ import pytest
 from PIL import Image
 from support import COMMAND, DATA, assert_refused, cli, python, wait_for
 
-from offload_env import load_scenario
+from offload_env import Source, load_scenario
 from offload_training._commands import app
+from offload_training._render import render
 from offload_training.paper._claims import check_claims
 from offload_training.paper._experiments import published_curves
 
@@ -254,3 +255,11 @@ def test_reproduce_runs_every_server_speed(tmp_path, monkeypatch):
     monkeypatch.setattr("offload_training.paper._reproduce.reproduce", lambda *given: runs.append(given))
     app(["reproduce", "--out", "x", "--server-speed", "1", "--server-speed", "5"], standalone_mode=False)
     assert [(run[0].name, run[3]) for run in runs] == [("speed-1", 1), ("speed-5", 5)]
+
+
+@pytest.mark.parametrize(("suffix", "mark"), [("pdf", b"/FontFile2"), ("svg", b"<svg")])
+def test_render_writes_vector_figures(tmp_path, suffix, mark):
+    out = tmp_path / f"last.{suffix}"
+    render(out, ["joint_spbp"], None, Source("mobile", horizon=30), (0, 0), 30, 1, 10)
+    assert mark in out.read_bytes()
+    assert b"/Image" not in out.read_bytes().replace(b"/ImageB /ImageC /ImageI", b"")

@@ -131,6 +131,42 @@ def _compare_command(
     _compare.compare(sweep, reference, metric, out, workers, ray)
 
 
+@app.command("benchmark")
+def _benchmark_command(
+    policy: Annotated[
+        list[str],
+        Option(help=f"{_POLICY_HELP} Repeat it. NAME=P1,P2,... joins training seeds of one method."),
+    ],
+    out: Annotated[Path, Option(help="Output folder; the same command resumes there.")],
+    task: Annotated[
+        list[str] | None,
+        Option(help="paper-4, paper-6, geometric-300, apps, mobile or outages; repeat it. [default: all]"),
+    ] = None,
+    model: _Model = None,
+    workers: _Workers = None,
+    ray: _Ray = None,
+) -> None:
+    """Score policies on the fixed suite of tasks, for results that others can compare with.
+
+    Example: edge-offload benchmark --policy gcn_lgs --policy mine=runs/0,runs/1,runs/2 --out results/suite
+    """
+    from offload_baselines import benchmark, print_scores
+    from offload_training._entries import entries
+
+    print_scores(
+        benchmark(
+            entries(policy, model),
+            task or None,
+            out=out,
+            workers=workers,
+            ray=ray,
+            progress=True,
+            model=model,
+        )
+    )
+    print(f"The scores and the episodes are in {out}")
+
+
 @app.command("reproduce")
 def _reproduce_command(
     out: Annotated[Path, Option(help="Output folder; the same command resumes there.")],
@@ -297,7 +333,9 @@ def _split_command(
 
 @app.command("render")
 def _render_command(
-    out: Annotated[Path, Option(help="A .png of the last slot, a .gif, or an .mp4 (extra: video).")],
+    out: Annotated[
+        Path, Option(help="A .png, .pdf or .svg of the last slot, a .gif, or an .mp4 (extra: video).")
+    ],
     scenario: _Scenario = "paper",
     policy: Annotated[
         list[str] | None, Option(help=f"{_POLICY_HELP} Give two for side by side. [default: joint_spbp]")

@@ -12,6 +12,7 @@ from offload_env import InputError, Source
 from offload_env.internal import one_of, progress_bar, replacing, require_extra, require_memory, whole
 
 _GIF_FRAME_BYTES = 1_500_000
+_ANIMATED = (".gif", ".mp4")
 
 
 def render(
@@ -24,7 +25,7 @@ def render(
     every: int,
     fps: int,
 ) -> None:
-    suffix = one_of("kind of output", out.suffix.lower(), [".png", ".gif", ".mp4"])
+    suffix = one_of("kind of output", out.suffix.lower(), [".png", ".pdf", ".svg", *_ANIMATED])
     if suffix == ".mp4":
         require_extra("video", "MP4 output")
     if len(policies) > 2:
@@ -33,7 +34,7 @@ def render(
     whole("instance", seeds[1])
     whole("fps", fps, 1, 50)
     last = min(whole("slots", slots, 1), source.scenario(*seeds).horizon)
-    shown = [last] if suffix == ".png" else list(range(last, 0, -whole("every", every, 1)))[::-1]
+    shown = list(range(last, 0, -whole("every", every, 1)))[::-1] if suffix in _ANIMATED else [last]
     if suffix == ".gif":
         require_memory(
             len(shown) * len(policies) * _GIF_FRAME_BYTES, "this GIF", "write MP4, or raise --every"
@@ -44,16 +45,21 @@ def render(
         "instance": seeds[1],
     }
     players = [get_policy(each, model) if model and Path(each).is_dir() else each for each in policies]
-    films = [film(player, slots=shown, **arguments) for player in players]
+    write = {".png": _write_png, ".gif": _write_gif, ".mp4": _write_mp4}.get(suffix, _write_figure)
     with progress_bar("frames", len(shown), 0, shown=None) as advance, replacing(out) as scratch:
 
-        def frames() -> Iterator[np.ndarray]:
-            for parts in zip(*films, strict=True):
-                yield np.hstack(parts)
+        def frames() -> Iterator[Any]:
+            for frame in film(players, slots=shown, figures=write is _write_figure, **arguments):
+                yield frame
                 advance(1, "")
 
-        {".png": _write_png, ".gif": _write_gif, ".mp4": _write_mp4}[suffix](frames(), scratch, fps)
+        write(frames(), scratch, fps)
     print(f"Wrote {out}")
+
+
+def _write_figure(frames: Iterator[Any], path: Path, fps: int) -> None:
+    for figure in frames:
+        figure.savefig(path)
 
 
 def _write_png(frames: Iterator[np.ndarray], path: Path, fps: int) -> None:

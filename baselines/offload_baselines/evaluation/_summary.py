@@ -13,7 +13,7 @@ from offload_env.internal import one_of
 
 NOTHING, ONE_NETWORK = "nothing", "episodes of one network"  # what an interval can cover
 _RESAMPLES = 2000
-_CONFIDENCE = 0.95
+CONFIDENCE = 0.95
 
 
 def swept_columns(table: pd.DataFrame) -> list[str]:
@@ -57,15 +57,32 @@ def summarize(table: pd.DataFrame, reference: str | None = None, metric: str | N
             row = {"policy": policy, **dict(zip(axes, point, strict=True)), "episodes": played}
             row |= {"infeasible": played - len(own), "overloaded": int(np.sum(own.get("overloaded", 0)))}
             row |= {"reference": reference, **_paired(own, baseline, metric)}
-            rows.append(row | {name: mean for name, mean in own[averaged].mean().items() if name not in row})
+            row |= {name: mean for name, mean in own[averaged].mean().items() if name not in row}
+            for column in [name for name in numeric if name in ("makespan", metric)]:
+                row |= {name: end for name, end in _ends(own, column).items() if name not in row}
+            rows.append(row)
     return pd.DataFrame(rows)
+
+
+def _networks(episodes: pd.DataFrame) -> pd.Series:
+    """What an interval resamples. Seeds that share a topology count as one."""
+    return episodes.get("topology", episodes.index.to_frame()["network"])
+
+
+def _ends(own: pd.DataFrame, column: str) -> dict[str, float]:
+    """Of the interval of a column's mean."""
+    known = own.dropna(subset=column)
+    values, networks = known[column].astype(float), _networks(known)
+    low = high = math.nan
+    if networks.nunique() > 1 or values.nunique() > 1:
+        low, high = interval(values.to_numpy(), networks.to_numpy())
+    # Stretched arms can pass below 0, where no makespan lies.
+    return {f"{column}_low": max(low, 0) if (values >= 0).all() else low, f"{column}_high": high}
 
 
 def _paired(own: pd.DataFrame, baseline: pd.DataFrame, metric: str) -> dict[str, Any]:
     pairs = pd.DataFrame({"own": own[metric], "baseline": baseline[metric]}).astype(float).dropna()
-    seeds = (
-        own["topology"].reindex(pairs.index) if "topology" in own else pairs.index.get_level_values("network")
-    )
+    seeds = _networks(own).reindex(pairs.index)
     networks, count = seeds.to_numpy(), seeds.nunique()
     repeats_one_episode = count == 1 and len(pairs.drop_duplicates()) == 1
 
@@ -105,7 +122,7 @@ def interval(values: np.ndarray, networks: np.ndarray) -> tuple[float, float]:
     count = len(sums)
     draws = np.random.RandomState(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
     means = (draws * sums).sum(axis=1) / (draws * sizes).sum(axis=1)
-    tail = (1 + _CONFIDENCE) / 2
+    tail = (1 + CONFIDENCE) / 2
     stretch = math.sqrt(count / (count - 1)) * special.stdtrit(count - 1, tail) / special.ndtri(tail)
     low, high = values.mean() + stretch * (np.quantile(means, [1 - tail, tail]) - values.mean())
     return float(low), float(high)

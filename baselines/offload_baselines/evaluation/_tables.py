@@ -67,6 +67,7 @@ def _figures(summary: pd.DataFrame) -> dict[str, tuple[str, str]]:
         shown |= {name: (title, ".2f") for name, title in per_type.items()}
     shown |= {"floor": ("floor", ".2f"), "hops": ("hops", ".2f"), "delivery_ratio": ("delivery ratio", ".4f")}
     usual = {"policy", *point_columns(summary), *shown, *SUMMARY_COLUMNS, "jobs"}
+    usual |= {f"{name}_{end}" for name in ("makespan", summary["metric"].iloc[0]) for end in ("low", "high")}
     shown |= {
         name: (printable(name), ".4g")
         for name in summary
@@ -131,10 +132,12 @@ def _caption(summary: pd.DataFrame) -> str:
     return text
 
 
-def _print_table(header: list[str], *rows: list[str]) -> None:
+def print_table(header: list[str], *rows: list[str]) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for title in header:
-        table.add_column(Text(title), justify="left" if title in ("policy", "type", "episodes") else "right")
+        table.add_column(
+            Text(title), justify="left" if title in ("policy", "task", "type", "episodes") else "right"
+        )
     for row in rows:
         table.add_row(*map(Text, row))
     Console(width=10_000).print(table)  # a narrow terminal may wrap lines, but must not cut numbers
@@ -143,9 +146,9 @@ def _print_table(header: list[str], *rows: list[str]) -> None:
 def print_summary(summary: pd.DataFrame) -> None:
     """Shows what `summarize` gave, as `edge-offload compare` does."""
     if has_costs(summary) and len(type_columns(summary, "cost")) > 1:
-        _print_table(*_cells_by_type(summary))
+        print_table(*_cells_by_type(summary))
         Console().print()
-    _print_table(*_cells(summary))
+    print_table(*_cells(summary))
     Console().print(Text("\n" + _caption(summary), style="dim"))
 
 

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from offload_baselines.plots import LABELS
-from offload_env.internal import add_legend, line_style, log_scale
+from offload_env.internal import add_legend, line_styles, log_scale, new_figure
 from offload_training.paper._experiments import SCHEMES
 
 _ROWS = [
@@ -17,12 +17,12 @@ _ROWS = [
 
 def draw_curves(ours: pd.DataFrame, published: pd.DataFrame, metrics: list[str], title: str) -> Figure:
     """A row per metric, and a column per kind of task."""
-    figure = Figure(figsize=(11, 1 + 2.9 * len(metrics)), layout="constrained")
+    figure = new_figure(11, 1 + 2.9 * len(metrics))
     figure.suptitle(title)
-    handles = {}
+    handles, styles = {}, line_styles(SCHEMES)
     for metric, row in zip(metrics, figure.subplots(len(metrics), len(_ROWS), squeeze=False), strict=True):
         for (setting, task, heading), axes in zip(_ROWS, row, strict=True):
-            for index, scheme in enumerate(SCHEMES.values()):
+            for policy, scheme in SCHEMES.items():
                 line, points = (
                     table[
                         (
@@ -31,7 +31,7 @@ def draw_curves(ours: pd.DataFrame, published: pd.DataFrame, metrics: list[str],
                     ]
                     for table in (ours, published)
                 )
-                style = line_style(index)
+                style = styles[policy]
                 axes.plot(line["load"], line["value"], color=style["color"])
                 axes.fill_between(
                     line["load"], line["lower"], line["upper"], color=style["color"], alpha=0.18, lw=0
