@@ -4,10 +4,11 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile -c constraints.txt
 # Installing compiles nothing, since most modules are never imported. Those that are must be cached.
 unexport PYTHONDONTWRITEBYTECODE
+BUILD_SITE := $(BIN)/mkdocs build --strict
 PYTEST := -n 2 --dist worksteal
-ENGINE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_opt_ins.py env/test_agents.py env/test_changes.py baselines/test_rules.py)
+ENGINE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_changes.py env/test_opt_ins.py env/test_agents.py env/test_changes.py baselines/test_rules.py)
 
-.PHONY: demo test lint interop compat benchmark figures
+.PHONY: demo test lint docs interop compat benchmark figures
 
 demo: $(VENV)/.has-base
 	$(BIN)/edge-offload compare $(addprefix --policy ,joint_spbp spbp_spbp nearest random gcn_lgs)
@@ -21,6 +22,10 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BUILD_SITE)
+
+docs: $(VENV)/.has-docs
+	$(BUILD_SITE)
 
 # TorchRL and Minari. They are apart from `test` because Minari's recorder brings JAX.
 interop: $(VENV)/.has-dev $(VENV)/.has-interop
@@ -46,6 +51,7 @@ benchmark: $(VENV)/.has-learn
 figures: $(VENV)/.has-learn
 	$(BIN)/python benchmarks/leaderboard.py
 	$(BIN)/python benchmarks/paper.py
+	$(BIN)/python benchmarks/mobile.py
 	$(BIN)/python benchmarks/extended_graph.py
 	$(BIN)/edge-offload render --policy gcn_lgs --slots 40 --fps 4 --out docs/images/episode.gif
 
@@ -54,6 +60,10 @@ $(BIN)/python:
 
 $(VENV)/.has-base: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) -e .
+	touch $@
+
+$(VENV)/.has-docs: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) -e ".[docs]"
 	touch $@
 
 # torch goes first and alone, so that no other package chooses its build.

@@ -22,5 +22,5 @@ def fill(page: str, **sections: str) -> None:
     text = path.read_text(encoding="utf-8")
     for name, content in sections.items():
         before, _, after = re.split(rf"<!-- /?{name} -->", text)
-        text = f"{before}<!-- {name} -->\n{content}\n<!-- /{name} -->{after}"
+        text = f"{before}<!-- {name} -->\n\n{content}\n\n<!-- /{name} -->{after}"
     write_text(path, text)

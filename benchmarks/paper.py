@@ -38,7 +38,6 @@ def main() -> None:
         table[f"ours, speed {speed}"] = medians(pd.read_csv(out / "curves.csv"))
         shutil.copy(out / "curves.png", IMAGES / f"paper-speed-{speed}.png")
         claims[f"claims{speed}"] = f"```text\n{(out / 'claims.txt').read_text()}```"
-    shutil.copy(ROOT / "results" / "paper-speed-1" / "makespan.png", IMAGES / "paper-makespan.png")
     fill("paper.md", medians=markdown(table), **claims)
 
 

@@ -1,0 +1,32 @@
+site_name: edge-offload
+use_directory_urls: false  # so that the site also opens from a folder
+theme:
+  name: material
+  font: false  # no request to a font server
+  features: [navigation.sections, navigation.footer, content.code.copy]
+extra_css: [style.css]
+validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
+markdown_extensions:
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., baselines, training]
+          options:
+            show_root_heading: true
+            show_source: false
+            separate_signature: true
+            merge_init_into_class: true
+            inherited_members: true
+            docstring_section_style: list
+            filters: ["!^_"]
+nav:
+  - First steps: [index.md, first-steps.md]
+  - Recipes:
+      [comparing.md, learning.md, multiagent.md, scenarios.md, recipes.md, benchmark.md, yardsticks.md, figures.md]
+  - Results: [leaderboard.md, paper.md, performance.md]
+  - Reference:
+      [model.md, policies.md, presets.md, environment.md, files.md, importing.md, tables.md, api.md, architecture.md]
