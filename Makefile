@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile -c constraints.txt
 # Installing compiles nothing, since most modules are never imported. Those that are must be cached.
 unexport PYTHONDONTWRITEBYTECODE
-BUILD_SITE := $(BIN)/mkdocs build --strict
+BUILD_SITE := $(BIN)/zensical build --clean --strict
 PYTEST := -n 2 --dist worksteal
 ENGINE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_changes.py env/test_opt_ins.py env/test_agents.py env/test_changes.py baselines/test_rules.py)
 

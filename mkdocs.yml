@@ -1,16 +1,16 @@
+# The manual's site. `make docs` builds it with Zensical.
 site_name: edge-offload
 use_directory_urls: false  # so that the site also opens from a folder
 theme:
-  name: material
   font: false  # no request to a font server
   features: [navigation.sections, navigation.footer, content.code.copy]
 extra_css: [style.css]
-validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
 markdown_extensions:
   - pymdownx.superfences
   - toc: {permalink: true, toc_depth: 3}
 plugins:
   - search
+  - offline
   - mkdocstrings:
       handlers:
         python:

@@ -44,6 +44,10 @@ def ours(**settings: Any) -> Learn:
     return learn
 
 
+def clients() -> AgentsVecEnv:
+    return AgentsVecEnv("small", "offload", reward="local", network_seed=range(1000, 1008), horizon=200)
+
+
 SAGE = Model(
     network=lambda features: GraphSAGE(features, 16, num_layers=2, out_channels=1),
     features=lambda obs: queue_sites(obs).adding(np.log1p(obs["head_age"]).ravel()),
@@ -68,9 +72,7 @@ RECIPES = {
     ),
     "graph": Recipe(stock(PPO, GraphPolicy, lambda: OffloadVecEnv(8, **SMALL), n_steps=64), 50_000, "small"),
     "agents": Recipe(
-        stock(PPO, "MlpPolicy", lambda: AgentsVecEnv("small", network_seed=[1000, 1001]), **GENTLE),
-        100_000,
-        "small",
+        stock(PPO, "MlpPolicy", clients, n_steps=64, batch_size=960, gamma=0.9), 200_000, "small", "spbp_spbp"
     ),
     "evolution": Recipe(ours(algo="gcn"), 640_000, "paper"),
     "sage": Recipe(ours(control="bias", scenario="small", horizon=200, model=SAGE), 128_000, "small"),

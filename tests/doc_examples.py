@@ -4,6 +4,7 @@
 `<!-- needs: EXTRA... -->` skips it without those extras.
 """
 
+import json
 import os
 import re
 import shlex
@@ -17,6 +18,18 @@ BRIEFLY = {"compare": "--networks 1 --instances 1", "reproduce": "--networks 1 -
 BRIEFLY["train"] = "--steps 1 --envs 4 --horizon 20 --scenario small"
 
 SHORTER = {r"(learn\(|steps=)[\d_]+": r"\g<1>64", "networks=10, instances=10": "networks=2, instances=1"}
+IN_ONE_PROCESS = """
+import json, runpy, sys
+from offload_training.cli import main
+
+for words in json.loads(sys.argv[1]):
+    sys.argv[1:] = words
+    try:
+        main()
+    except SystemExit as end:
+        assert not end.code, words
+runpy.run_path("examples.py", run_name="__main__")
+"""
 
 
 def run_examples(page, folder, python=sys.executable, available=has_extra, **variables):
@@ -35,18 +48,9 @@ def run_examples(page, folder, python=sys.executable, available=has_extra, **var
         elif language == "bash":
             for line in re.findall(r"^edge-offload (.*)", code, re.MULTILINE):
                 words = shlex.split(line, comments=True)
-                commands.append(
-                    [
-                        "-m",
-                        "offload_training",
-                        *words,
-                        *BRIEFLY.get(words[0], "").split() * ("--rerun" not in words),
-                    ]
-                )
+                commands.append([*words, *BRIEFLY.get(words[0], "").split() * ("--rerun" not in words)])
     (folder / "examples.py").write_text("\n".join(script))
-    for command in [*commands, ["examples.py"]]:
-        result = subprocess.run(
-            [python, *command], cwd=folder, capture_output=True, text=True, timeout=600, env=environment
-        )
-        assert result.returncode == 0, f"{command}\n{result.stderr}"
+    command = [python, "-c", IN_ONE_PROCESS, json.dumps(commands)]
+    result = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=600, env=environment)
+    assert result.returncode == 0, result.stderr
     return len(commands) + len(script)

@@ -24,7 +24,7 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    "name", ["1-tour", "2-paper", pytest.param("3-training", marks=pytest.mark.extra("learn"))]
+    "name", ["1-tour", "2-paper", "4-real-jobs", pytest.param("3-training", marks=pytest.mark.extra("learn"))]
 )
 def test_a_notebook_runs_and_shows_pictures(name, tmp_path, monkeypatch):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")

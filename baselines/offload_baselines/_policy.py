@@ -20,6 +20,8 @@ from offload_env.model import CONTROLS
 class Policy:
     """Something that turns observations into actions, for `evaluate`, `play` or your own loop.
 
+    `pad`, `observe_conflicts`, `observe` and `counters` are as for the environment.
+
     Args:
         act: A function from an observation to an action, a `CompiledAgent`, or a Stable-Baselines3 model. A
             model's control, padding, wrappers and normalisation are read from its environment, or else from
@@ -27,7 +29,6 @@ class Policy:
         control: What it decides. For a function the default is "schedule".
         name: Its label in tables and plots.
         batched: The function takes and returns arrays with a leading axis of episodes.
-        pad, observe_conflicts, observe, counters: As for the environment.
         wrapper: A function that wraps the environment as in training.
         normalize: A model's `VecNormalize`, or the path that it was saved to; False for none.
         ignore: Classes of a model's wrappers to leave out, since they change nothing that it sees or does.

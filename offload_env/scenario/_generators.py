@@ -169,8 +169,9 @@ class Tiered(_Generator):
         types: How many job types, alternately like the paper's two. Or, per type, a pair of factors:
             on a server's base rate, and on a client's.
         load: The default factor on the arrival rates.
-        link_rates, client_rates, task_rates: The ranges of the links' mean rates, of the clients' base
-            rates, and of the arrival rates at load 1.
+        link_rates: The range of the links' mean rates.
+        client_rates: The range of the clients' base rates.
+        task_rates: The range of the arrival rates at load 1.
         link_std: How much a link's rate varies from slot to slot.
         bursty_share: The share of tasks that last only 31 slots.
         job_types: Sizes, deadlines and so on, as in a scenario file's `types`. Only first stages get tasks.

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from literal_model import LiteralModel
 from support import (
     CONTROLS,
+    DATA,
     as_batch,
     assert_same,
     at_random,
@@ -303,3 +304,15 @@ def test_frames_show_the_nodes_moving():
         env.step(zeros(env))
         maps += [env.render()[:, :600]] if slot in (0, 19, 21) else []
     assert [np.array_equal(maps[0], each) for each in maps[1:]] == [True, False]
+
+
+def test_the_released_file_with_changes_opens_whole():
+    path = DATA / "released" / "scenario-v2-changes.yaml"
+    document = load_scenario(path).to_dict()
+    assert (document["bias_delay"], document["interference"]) == (10, {"distance": 30})
+    assert document["changes"] == [
+        {"slot": 100, "rates": [[0, 0], [1, 18.5]], "positions": {"phone": [150, 0]}}
+    ]
+    done = jobs_of(make(path)).query("finished >= 0")
+    assert (done.node == np.where(done.born < 100, 1, 2)).all()
+    assert done.query("node == 2").finished.min() == 111  # the biases learn of it in slot 110

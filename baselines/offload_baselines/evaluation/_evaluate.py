@@ -36,12 +36,14 @@ def evaluate(
 ) -> pd.DataFrame:
     """Plays every policy on every load, network and instance, and returns a row per episode.
 
+    `scenario`, and the arguments from `horizon` to `bias_delay`, are as for the environment.
+
     Args:
         policies: Built-in names, `Policy` objects, Stable-Baselines3 models, training folders or
             "FILE.py:NAME".
-        scenario, horizon, server_speed, nodes, energy_price, speed, bias_delay: As for the environment.
         loads: The default is the scenario's own load.
-        networks, instances: Seeds, or how many from 0. By default 10 networks, or all of a file or list.
+        networks: Seeds, or how many from 0. By default 10, or all of a file or list.
+        instances: Seeds, or how many from 0.
         sweep: Lists of values for any of the scenario's arguments. Each gives a column.
         metrics: Functions from an `Episode` to a number, by name. Each gives a column.
         workers: Processes. By default a sweep takes all cores, by threads or, if it is long, by processes.

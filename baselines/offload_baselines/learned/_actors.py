@@ -30,7 +30,8 @@ class Model:
         features: A function from a batch of observations to `Sites`.
         reward: A function of a step's observations and info, for a batch of B environments. It gives a
             reward per node (B, N), which learns best, or per environment (B,).
-        observe, counters: As for the environment, where `features` or `reward` need them.
+        observe: Optional fields that `features` or `reward` need, as for the environment.
+        counters: Whether `reward` needs the counters in the info.
     """
 
     network: Any = None
