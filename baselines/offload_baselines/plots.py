@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from offload_baselines.evaluation._measures import COSTS, has_costs
 from offload_baselines.evaluation._summary import point_columns
@@ -50,8 +51,7 @@ def _drawn(rows: pd.DataFrame, column: str) -> list[pd.Series]:
     rows = rows.reindex(columns=[column, f"{column}_low", f"{column}_high"]).where(
         rows["infeasible"] == 0, axis=0
     )
-    values, low, high = (rows[name] for name in rows)
-    return [values, low.clip(lower=1) if column == "makespan" else low, high]  # no job takes under a slot
+    return [rows[name] for name in rows]
 
 
 def _varying(summary: pd.DataFrame, beside: str) -> list[str]:
@@ -87,13 +87,15 @@ def plot_summary(summary: pd.DataFrame, against: str = "load") -> Figure:
 
 def _draw_curves(figure: Figure, panels: dict[str, Any], lines: list[Any], against: str) -> None:
     handles, floors = {}, {}
-    for name, style, group in lines:
+    for index, (name, style, group) in enumerate(lines):
+        nudge = ScaledTranslation((index - (len(lines) - 1) / 2) / 40, 0, figure.dpi_scale_trans)  # inches
         rows = group.sort_values(against)
         places = rows[against].map(lambda x: _as_tick(x) if isinstance(x, str) else x)
         for column, axes in panels.items():
             values, low, high = _drawn(rows, column)
             (handles[name],) = axes.plot(places, values, **style)
-            axes.vlines(places, low, high, style["color"])
+            bars = axes.vlines(places, low, high, style["color"], linewidth=1)
+            bars.set_transform(axes.transData + nudge)  # so that they do not hide each other
             axes.set_xlabel(LABELS.get(against, against), parse_math=False)
         if "floor" in rows and (rows["policy"] == rows["reference"]).all():
             (floors["floor (no waiting)"],) = panels["makespan"].plot(places, rows["floor"], "k:_")

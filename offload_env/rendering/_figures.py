@@ -72,7 +72,8 @@ def log_scale(axes: Any, along: str = "y") -> None:
     if 0 < 5 * low < high:
         axes.set(**{f"{along}scale": "log"})
         axis = getattr(axes, f"{along}axis")
-        axis.set_major_locator(LogLocator(subs=(1,) if along == "x" and high > 40 * low else (1, 2, 5)))
+        sparse = (1,) if along == "x" and high > 40 * low else (1, 2, 5)
+        axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7) if high < 12 * low else sparse))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter(NullFormatter())
 

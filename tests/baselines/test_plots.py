@@ -48,7 +48,7 @@ def test_with_one_load_each_policy_has_a_row_with_the_interval_of_its_makespan(s
         zip(axes.collections, rows[["makespan_low", "makespan_high"]].to_numpy(), strict=True)
     ):
         assert low < rows["makespan"].iloc[row] < high
-        np.testing.assert_allclose(lines.get_segments()[0], [[max(low, 1), row], [high, row]])
+        np.testing.assert_allclose(lines.get_segments()[0], [[low, row], [high, row]])
 
 
 def test_a_point_with_infeasible_episodes_is_left_out_and_the_legend_says_so(summary):

@@ -315,4 +315,4 @@ def test_the_released_file_with_changes_opens_whole():
     ]
     done = jobs_of(make(path)).query("finished >= 0")
     assert (done.node == np.where(done.born < 100, 1, 2)).all()
-    assert done.query("node == 2").finished.min() == 111  # the biases learn of it in slot 110
+    assert done.query("node == 2").finished.min() == 101  # even the stale biases lead down to a server

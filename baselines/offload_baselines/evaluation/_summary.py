@@ -75,9 +75,8 @@ def _ends(own: pd.DataFrame, column: str) -> dict[str, float]:
     values, networks = known[column].astype(float), _networks(known)
     low = high = math.nan
     if networks.nunique() > 1 or values.nunique() > 1:
-        low, high = interval(values.to_numpy(), networks.to_numpy())
-    # Stretched arms can pass below 0, where no makespan lies.
-    return {f"{column}_low": max(low, 0) if (values >= 0).all() else low, f"{column}_high": high}
+        low, high = interval(values.to_numpy(), networks.to_numpy(), in_logs=(values > 0).all())
+    return {f"{column}_low": low, f"{column}_high": high}
 
 
 def _paired(own: pd.DataFrame, baseline: pd.DataFrame, metric: str) -> dict[str, Any]:
@@ -107,11 +106,12 @@ def _paired(own: pd.DataFrame, baseline: pd.DataFrame, metric: str) -> dict[str,
     }
 
 
-def interval(values: np.ndarray, networks: np.ndarray) -> tuple[float, float]:
+def interval(values: np.ndarray, networks: np.ndarray, *, in_logs: bool = False) -> tuple[float, float]:
     """A bootstrap interval for the mean that resamples whole networks, or episodes if there is only one.
 
     With ten networks a plain percentile interval covers about 90%, not 95%. So its arms are stretched
     by the factor that separates Student's interval from the normal one with the plug-in variance.
+    Stretched `in_logs`, the interval of positive values stays above 0.
     """
     clusters = np.unique(networks, return_inverse=True)[1]
     if not clusters.any():
@@ -124,5 +124,6 @@ def interval(values: np.ndarray, networks: np.ndarray) -> tuple[float, float]:
     means = (draws * sums).sum(axis=1) / (draws * sizes).sum(axis=1)
     tail = (1 + CONFIDENCE) / 2
     stretch = math.sqrt(count / (count - 1)) * special.stdtrit(count - 1, tail) / special.ndtri(tail)
-    low, high = values.mean() + stretch * (np.quantile(means, [1 - tail, tail]) - values.mean())
+    mean, ends = values.mean(), np.quantile(means, [1 - tail, tail])
+    low, high = mean * (ends / mean) ** stretch if in_logs else mean + stretch * (ends - mean)
     return float(low), float(high)
