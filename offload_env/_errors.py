@@ -91,7 +91,7 @@ def flag(name: str, value: object) -> bool:
 
 
 _EXTRAS = {
-    "learn": ("torch", "torch_geometric", "stable_baselines3", "sb3_contrib", "safetensors", "tensorboard"),
+    "learn": ("torch", "torch_geometric", "stable_baselines3", "sb3_contrib", "tensorboard"),
     "cluster": ("ray",),
     "multiagent": ("pettingzoo",),
     "video": ("imageio_ffmpeg",),

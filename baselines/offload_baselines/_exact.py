@@ -17,7 +17,7 @@ def best_independent_set(edges: np.ndarray, weights: np.ndarray) -> np.ndarray:
             -1e6 * weights[contested] / weights[contested].max(),
             integrality=1,
             bounds=Bounds(0, 1),
-            constraints=LinearConstraint(_clique_cover(renumbered.reshape(-1, 2), len(contested)), ub=1),
+            constraints=LinearConstraint(clique_cover(renumbered.reshape(-1, 2), len(contested)), ub=1),
             options={"mip_rel_gap": 0},
         )
         if not result.success:
@@ -26,7 +26,7 @@ def best_independent_set(edges: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.flatnonzero(chosen)
 
 
-def _clique_cover(edges: np.ndarray, count: int) -> sparse.csr_array:
+def clique_cover(edges: np.ndarray, count: int) -> sparse.csr_array:
     """A row per clique, together covering every edge: far tighter than a row per edge."""
     neighbours: list[set[int]] = [set() for _ in range(count)]
     for one, other in edges.tolist():

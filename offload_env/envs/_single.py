@@ -41,7 +41,7 @@ class EdgeOffloadEnv(gym.Env[Any, np.ndarray]):
     ## Actions
     - `schedule`: Box (E,); scales each link's utility by exp(4 a). Zeros give joint SP-BP.
     - `bias`: Box (N, C); shifts each queue's bias by 4 a mean link weights. Zeros give joint SP-BP.
-    - `offload`: a destination per client and type. Zeros give SPBP_SP-BP.
+    - `offload`: a destination per client and type. Zeros give `spbp_spbp`.
     - `links`: a direction and type, or idle, per link.
     - `full`: Box (E + 2 N C,); `schedule`, then `bias`, then what each node starts. Zeros give joint SP-BP.
 

@@ -64,10 +64,8 @@ def _by_hop_distance(network: Network) -> np.ndarray:
     count = len(network.ids)
     links = adjacency(network.links, count)
     # Pivot MDS (Brandes and Pich, 2007) is quick at any size.
-    squares = (
-        dijkstra(links, indices=np.linspace(0, count - 1, min(count, _PIVOTS), dtype=int), unweighted=True).T
-        ** 2
-    )
+    pivots = np.linspace(0, count - 1, min(count, _PIVOTS), dtype=int)
+    squares = dijkstra(links, indices=pivots, unweighted=True).T ** 2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
     axes, sizes, _ = np.linalg.svd(centred, full_matrices=False)
     start = axes[:, :2] * np.sqrt(sizes[:2])

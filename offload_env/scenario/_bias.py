@@ -68,9 +68,8 @@ class ExtendedGraph:
                 own = self._kinds == kind
                 onward = distances[self._hosts[own], following] * types.sizes[following] / types.sizes[kind]
                 virtual[own] += on_grid(onward)
-                distances[:, kind] = dijkstra(_reversed_graph(self._network, weights), indices=nodes + kind)[
-                    :nodes
-                ]
+                graph = _reversed_graph(self._network, weights)
+                distances[:, kind] = dijkstra(graph, indices=nodes + kind)[:nodes]
 
     def distances_to(self, targets: np.ndarray) -> np.ndarray:
         """(N, len(targets)). No arc enters a sink in the reversed graph, so no path crosses one."""

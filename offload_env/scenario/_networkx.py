@@ -14,16 +14,8 @@ from offload_env.scenario.importing._topology import ImportReport, Topology
 
 _NODE_KEYS = ("role", "service_rates", "processors", "position", "power")
 _LINK_KEYS = ("rate", "std", "trace")
-_GRAPH_KEYS: tuple[str, ...] = (
-    "version",
-    "horizon",
-    "energy_price",
-    "types",
-    "conflicts",
-    "tasks",
-    "outages",
-)
-_GRAPH_KEYS += ("interference", "changes", "bias_delay")
+_GRAPH_KEYS = ["version", "horizon", "energy_price", "types", "conflicts", "tasks", "outages"]
+_GRAPH_KEYS += ["interference", "changes", "bias_delay"]
 
 
 def to_networkx(document: dict[str, Any]) -> nx.Graph:
@@ -61,22 +53,18 @@ def _whole_scenario(graph: nx.Graph) -> ScenarioData:
     edges = sorted(graph.edges(data=True), key=lambda edge: edge[2].get("index", float("inf")))
     renumbered = {data["index"]: index for index, (_, _, data) in enumerate(edges) if "index" in data}
     renumbered = renumbered or {index: index for index in range(len(edges))}
-    document = {"version": 1} | {key: graph.graph[key] for key in _GRAPH_KEYS if key in graph.graph}
+    document: dict[str, Any] = {"version": 1} | {
+        key: graph.graph[key] for key in _GRAPH_KEYS if key in graph.graph
+    }
     document["nodes"] = [
         {"id": str(node)} | {key: data.get(key) for key in _NODE_KEYS}
         for node, data in graph.nodes(data=True)
     ]
-    document["links"] = [
-        dict(
-            zip(
-                ("target", "source") if data.get("first_end") == b else ("source", "target"),
-                map(str, (a, b)),
-                strict=True,
-            )
-        )
-        | {key: data.get(key) for key in _LINK_KEYS}
-        for a, b, data in edges
-    ]
+    document["links"] = []
+    for one, other, data in edges:
+        source, target = (other, one) if data.get("first_end") == other else (one, other)
+        ends = {"source": str(source), "target": str(target)}
+        document["links"].append(ends | {key: data.get(key) for key in _LINK_KEYS})
 
     def kept(conflicts: Any) -> list[list[int]]:
         return [[renumbered[a], renumbered[b]] for a, b in conflicts if a in renumbered and b in renumbered]

@@ -15,7 +15,7 @@ _APPS = (
     {"name": "track", "size": 3, "result": 1},
 )
 _MILLION_INSTRUCTIONS = (3_000, 10_000, 20_000, 2_000, 6_000)
-_CLIENT_WATTS = (1.258, 1.181, 5.0)  # docs/model.md gives the sources
+_CLIENT_WATTS = (1.258, 1.181, 5.0)  # docs/presets.md gives the sources
 _REAL_JOBS: dict[str, Any] = {
     "types": [(1000 / work, 1000 / work / 8) for work in _MILLION_INSTRUCTIONS],
     "job_types": _APPS,

@@ -78,7 +78,7 @@ def load_scenario(path: str | os.PathLike[str], *, encoding: str | None = None) 
 
 
 def import_topology(path: str | os.PathLike[str], **options: Any) -> tuple[Scenario, ImportReport]:
-    """Reads a network from a graph file, a table or a movement log; docs/scenarios.md lists the formats.
+    """Reads a network from a graph file, a table or a movement log; docs/importing.md lists the formats.
 
     The options are the flags of `edge-offload import`, with `_` for `-`. `servers` is a list, and `columns`
     a mapping such as {"x": "east", "arrivals.time": "when:ms"}. Print the report: it says what was read,

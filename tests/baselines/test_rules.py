@@ -123,7 +123,7 @@ def test_maxweight_schedules_the_best_conflict_free_set(seed):
 
 
 def per_task_optimum(document):
-    """The program as docs/model.md states it, with a flow for every task."""
+    """The program as docs/policies.md states it, with a flow for every task."""
     model = LiteralModel(document, "links")
     psi = np.repeat(
         [

@@ -10,6 +10,7 @@ import pytest
 from PIL import Image
 from support import COMMAND, DATA, assert_refused, cli, python, wait_for
 
+from offload_baselines import BUILT_IN, evaluate
 from offload_env import Source, load_scenario
 from offload_training._commands import app
 from offload_training._render import render
@@ -263,3 +264,9 @@ def test_render_writes_vector_figures(tmp_path, suffix, mark):
     render(out, ["joint_spbp"], None, Source("mobile", horizon=30), (0, 0), 30, 1, 10)
     assert mark in out.read_bytes()
     assert b"/Image" not in out.read_bytes().replace(b"/ImageB /ImageC /ImageI", b"")
+
+
+def test_the_rules_and_the_shipped_agents_play_mobile():
+    names = [name for name in BUILT_IN if name != "joint_lp"]
+    table = evaluate(names, "mobile", networks=1, instances=1, nodes=25, horizon=60, workers=1)
+    assert (table["policy"].tolist(), (table["cost"] > 0).all()) == (names, True)

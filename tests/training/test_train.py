@@ -22,9 +22,10 @@ torch = pytest.importorskip("torch")
         (TrainSettings("bias", horizon=100, steps=50_000, envs=32, learning_rate=0.003), "joint_spbp", 0.98),
         (TrainSettings("offload", horizon=100, steps=50_000, envs=32, learning_rate=0.003), "spbp_spbp", 0.8),
         (TrainSettings("schedule", "gcn", scenario="small", horizon=200, steps=200_000), "joint_spbp", 0.97),
+        (TrainSettings("offload", "gcn", "small", horizon=100, steps=64_000), "spbp_spbp", 0.8),
         (TrainSettings("full", "gcn", "apps", horizon=100, nodes=25, steps=64_000), "joint_spbp", 0.85),
     ],
-    ids=["schedule", "bias", "offload", "gcn", "full"],
+    ids=["schedule", "bias", "offload", "gcn", "gcn offload", "full"],
 )
 def test_a_short_run_really_learns(tmp_path, monkeypatch, settings, reference, at_most):
     monkeypatch.setattr("offload_training.trainers._loop._VALIDATIONS", 2)  # they would take most of the time
@@ -139,3 +140,20 @@ def test_a_run_can_start_from_an_agent_and_mix_in_a_second_scenario(tmp_path):
 def test_a_device_that_is_not_there_is_named(tmp_path):
     with pytest.raises(InputError, match="device 'abacus'"):
         train(TrainSettings(), tmp_path, device="abacus")
+
+
+def test_ppo_credits_a_link_with_its_own_ends_once_it_has_come_into_range(tmp_path, monkeypatch):
+    from offload_training.trainers._ppo import PPO
+
+    update, seen = PPO._update, []
+
+    def watched(self, slots, surroundings, rng):
+        for slot, credit in zip(slots, surroundings, strict=True):
+            seen.append(credit[slot.sites.places].sum(axis=1).min(initial=2))
+        return update(self, slots, surroundings, rng)
+
+    monkeypatch.setattr(PPO, "_update", watched)
+    monkeypatch.setattr("offload_training.trainers._arena._VALIDATION_EPISODES", 1)
+    family = PRESETS["mobile"].varied({"nodes": 20, "speed": 100, "load": 2})
+    train(TrainSettings(scenario=family, horizon=100, envs=4, steps=400), tmp_path)
+    assert (len(seen), min(seen)) == (100, 2)

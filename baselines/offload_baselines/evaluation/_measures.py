@@ -19,17 +19,8 @@ KEYS = ("policy", "load", "network", "instance")
 MEASURES = ("status", "jobs", *METRICS, "makespan_p95", "floor", "overloaded")
 PER_TYPE = re.compile(rf"({'|'.join(METRICS + COSTS)})_type(\d+|_.+)", re.DOTALL)
 SUMMARY_COLUMNS = (
-    *(
-        "episodes",
-        "infeasible",
-        "overloaded",
-        "reference",
-        "pairs",
-        "ratio",
-        "ratio_low",
-        "ratio_high",
-        "won",
-    ),
+    *("episodes", "infeasible", "overloaded", "reference", "pairs"),
+    *("ratio", "ratio_low", "ratio_high", "won"),
     *("metric", "difference", "difference_low", "difference_high", "covers"),
 )
 

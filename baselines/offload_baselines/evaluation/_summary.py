@@ -29,7 +29,7 @@ def point_columns(table: pd.DataFrame) -> list[str]:
 
 
 def summarize(table: pd.DataFrame, reference: str | None = None, metric: str | None = None) -> pd.DataFrame:
-    """A row per load, swept value and policy of an `evaluate` table. docs/comparing.md defines the columns.
+    """A row per load, swept value and policy of an `evaluate` table. docs/tables.md defines the columns.
 
     The reference is `joint_spbp` if the table has it, and otherwise the first policy. `metric` is the
     column that is compared with the reference's, episode by episode: by default `cost` where there is one,

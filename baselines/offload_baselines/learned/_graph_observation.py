@@ -52,9 +52,11 @@ def _as_graph(obs: dict[str, np.ndarray], scale: bool) -> Data:
         edge_index=torch.from_numpy(both_ways(obs["links"][links])),
         edge_attr=torch.from_numpy(np.concatenate([edge_features, edge_features])),
     )
+    graph.link = torch.from_numpy(np.tile(np.flatnonzero(links), 2))
     if "conflicts" in obs:
         pairs = obs["conflicts"]
-        graph.conflict_index = torch.from_numpy(both_ways(pairs[pairs[:, 0] != pairs[:, 1]]))
+        pairs = pairs[(pairs[:, 0] != pairs[:, 1]) & links[pairs].all(axis=1)]
+        graph.conflict_index = torch.from_numpy(both_ways((links.cumsum() - 1)[pairs]))
     return graph
 
 
@@ -94,9 +96,10 @@ class GraphObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
     """Hands each observation over as a `torch_geometric.data.Data`.
 
     - `x`: per node, queue, busy, service_rate, arrival_rate and bias (and transit, under `offload`).
-    - `edge_index`: edge e is link e from source to target, and edge E + e the way back; no padding.
+    - `edge_index`: the E links in range from source to target, and then the ways back; no padding.
+    - `link`: each edge's place in the action. It is e for edge e, unless links are out of range.
     - `edge_attr`: link_rate and mean_link_rate (and offer_pressure and offer_jobs, except under `offload`).
-    - `conflict_index`: pairs of links in both orders, with `observe_conflicts=True`.
+    - `conflict_index`: pairs of the first E edges, in both orders, with `observe_conflicts=True`.
 
     Optional fields, and those of the extended model that are per node or per offer, follow at the end.
     With `scale`, features are scaled as by `ScaleObservation`.

@@ -22,9 +22,8 @@ class DecisionPlayer(FeaturePlayer):
     def __init__(self, policy: Any, face: Any, steps: list[Step], *, is_saved: bool) -> None:
         super().__init__(None, face.control, None)
         self._policy, self._face = policy, face
-        self._steps = [
-            step for step in steps if isinstance(step, Normalize)
-        ]  # others would change the spaces
+        # Any other step would change the spaces.
+        self._steps = [step for step in steps if isinstance(step, Normalize)]
         if is_saved:
             warnings.warn(
                 "a saved model does not remember its wrappers, so it is assumed to have seen "

@@ -109,13 +109,8 @@ def looks_untouched(last: Any, setup: Setup, env: gym.Env) -> bool:
         obs = {name: np.expm1(4 * values.astype(float)) for name, values in obs.items()} | {"links": links}
     counts = np.concatenate([obs["queue"].ravel(), obs["link_rate"], obs["links"].ravel()])
     is_whole = np.allclose(counts, counts.round(), rtol=1e-5, atol=1e-3)
-    if obs.keys() & {
-        "size",
-        "priority",
-        "next_type",
-        "result_size",
-    }:  # the two checks below are for plain jobs
-        return is_whole
+    if obs.keys() & {"size", "priority", "next_type", "result_size"}:
+        return is_whole  # the two checks below are for plain jobs
     return bool(is_whole and _biases_follow_rates(obs) and _offers_follow_queues(obs))
 
 

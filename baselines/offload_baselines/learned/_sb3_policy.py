@@ -72,9 +72,8 @@ class _Graphs:
                 "a graph policy needs observations in real units: use VecNormalize(norm_obs=False)"
             )
         indices = batch.keys() & {"links", "clients", "servers", "conflicts", "offer_choice"}
-        return batch | {
-            name: batch[name].astype(np.int32) for name in indices
-        }  # buffers may hold them as floats
+        # Buffers may hold indices as floats.
+        return batch | {name: batch[name].astype(np.int32) for name in indices}
 
     def _outputs(self, obs: Any) -> tuple[Tensor, Tensor]:
         """Flat per environment: means or logits, and which places have a decision that matters."""

@@ -15,14 +15,9 @@ from offload_env import EdgeDispatchEnv, EdgeLinkEnv, EdgeOffloadEnv, InputError
 
 # These only watch, cut or repeat episodes, so the agent's view does not depend on them.
 _BYSTANDERS = (
-    *(
-        Monitor,
-        wrappers.Autoreset,
-        wrappers.HumanRendering,
-        wrappers.OrderEnforcing,
-        wrappers.PassiveEnvChecker,
-    ),
-    *(wrappers.RecordEpisodeStatistics, wrappers.RecordVideo, wrappers.RenderCollection, wrappers.TimeLimit),
+    *(Monitor, wrappers.Autoreset, wrappers.HumanRendering, wrappers.OrderEnforcing, wrappers.TimeLimit),
+    *(wrappers.PassiveEnvChecker, wrappers.RecordEpisodeStatistics, wrappers.RecordVideo),
+    wrappers.RenderCollection,
 )
 DECISION_FACES = (EdgeDispatchEnv, EdgeLinkEnv)
 _REWARD_ONLY = (gym.RewardWrapper, wrappers.NormalizeReward)

@@ -2,35 +2,22 @@
 
 from collections.abc import Mapping
 
-import numpy as np
+from scipy import sparse
 
+from offload_baselines._exact import clique_cover
 from offload_env import InputError, Scenario
-from offload_env.internal import adjacency
+from offload_env.internal import incidence
 
 
-def rival_groups(scenario: Scenario) -> tuple[np.ndarray, np.ndarray, int]:
-    """Groups in which no two links can send together, as a group and a link per member, and their count.
+def rival_groups(scenario: Scenario) -> sparse.coo_array:
+    """A row for each group of links in which no two can send together, and a column for each link.
 
-    The links at a node form one. Interference adds more, until each interfering pair is in some group.
+    The links at a node form one. Interference adds more, unless it may change.
     """
-    groups, links = scenario.links.ravel().tolist(), np.arange(len(scenario.links)).repeat(2).tolist()
-    count = len(scenario.node_ids)
+    groups = [incidence(scenario.links, len(scenario.node_ids)).T]
     if scenario.has_interference and not scenario.features.changes:
-        graph = adjacency(scenario.conflicts, len(scenario.links))
-        rivals = [set(row.tolist()) for row in np.split(graph.indices, graph.indptr[1:-1])]
-        grouped_with: list[set[int]] = [set() for _ in rivals]
-        for one, other in scenario.interference.tolist():
-            if other not in grouped_with[one]:
-                members, candidates = [one, other], rivals[one] & rivals[other]
-                while candidates:
-                    members.append(min(candidates))
-                    candidates &= rivals[members[-1]]
-                for link in members:
-                    grouped_with[link].update(members)
-                groups += [count] * len(members)
-                links += members
-                count += 1
-    return np.array(groups, int), np.array(links, int), count
+        groups.append(clique_cover(scenario.conflicts, len(scenario.links)))
+    return sparse.coo_array(sparse.vstack(groups, dtype=float))
 
 
 def refuse(name: str, unmodelled: Mapping[str, object]) -> None:

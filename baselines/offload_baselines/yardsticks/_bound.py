@@ -26,7 +26,7 @@ class _Hindsight(NamedTuple):
     batches: np.ndarray  # (K, 4): birth slot, source, type and count, by birth slot
     link_rates: np.ndarray  # (T, E)
     outages: list[tuple[int, int, int]]  # node, start and stop
-    groups: tuple[np.ndarray, np.ndarray, int]
+    groups: sparse.coo_array
 
 
 def bound(
@@ -118,11 +118,8 @@ def _savings(known: _Hindsight, batches: np.ndarray, first: int, stop: int) -> P
     work, gains = np.divide(1, service, where=service > 0, out=0 * service), np.arange(slots)[::-1]
 
     active = program.variables(rates > 0)
-    groups, links, count = known.groups
-    program.add(
-        program.rows(np.ones((slots, count)))[:, groups, None],
-        active.reshape(slots, len(scenario.links), 2)[:, links],
-    )
+    shares, groups = program.rows(np.ones((slots, known.groups.shape[0]))), known.groups
+    program.add(shares[:, groups.row, None], active.reshape(slots, len(scenario.links), 2)[:, groups.col])
     on_air, busy = program.rows(0 * rates), program.rows(np.ones((slots, len(service))))
     program.add(on_air, active, -rates)
 

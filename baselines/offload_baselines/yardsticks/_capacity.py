@@ -51,8 +51,8 @@ def capacity(scenario: Any = "paper", network: int = 0, instance: int = 0, **arg
         program.variables(np.ones((len(rates), 2, demand.shape[1]))),
     )
     program.add(program.rows(np.ones(len(service)))[:, None], computing)
-    groups, links, count = rival_groups(played)
-    program.add(program.rows(np.ones(count))[groups, None, None], sending[links])
+    groups = rival_groups(played)
+    program.add(program.rows(np.ones(groups.shape[0]))[groups.row, None, None], sending[groups.col])
 
     # What comes to a node is at most what it computes or sends on. Both count in loads.
     unit, balance = demand.sum(), program.rows(np.zeros_like(demand))

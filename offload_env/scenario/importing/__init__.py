@@ -1,3 +1,3 @@
-"""Turns real topologies into scenarios. docs/scenarios.md states every rule."""
+"""Turns real topologies into scenarios. docs/importing.md states every rule."""
 
 __all__: list[str] = []

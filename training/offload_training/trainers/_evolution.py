@@ -12,19 +12,22 @@ from torch.nn.utils import parameters_to_vector
 
 from offload_baselines.learned import Actor
 from offload_env import Rollout
-from offload_env.agents import CompiledAgent
+from offload_env.agents import RULE_HEAD_START, CompiledAgent
 from offload_training._settings import TrainSettings
 from offload_training.trainers._arena import Arena, cost_of
 
 _NOISE = 0.08
 _FIRST_SEGMENT = 100  # slots between updates, at the start of a run
 _CLIP = 0.15  # on a pair's log ratio: a rare episode at the edge of overload must not steer alone
+_IS_RULE, _DETOUR = 0, 5  # among the features of `destination_sites`
 
 
 class Evolution:
     def __init__(self, settings: TrainSettings, device: torch.device) -> None:
         self._arena = Arena(settings, group=2)
         self.agent = self.modules = Actor(settings.control).to(device)
+        if settings.control == "offload":
+            _open_the_choice(self.agent)
         self._has_head_start = bool(settings.start_from)
         self._shapes = {name: tuple(each.shape) for name, each in self.agent.named_parameters()}
         self.optimizer = torch.optim.Adam(self.agent.parameters())
@@ -72,6 +75,14 @@ class Evolution:
         for name, shape in self._shapes.items():
             named[name] = vector[start : (start := start + math.prod(shape))].reshape(shape)
         return named
+
+
+@torch.no_grad()
+def _open_the_choice(agent: Actor) -> None:
+    """No small change could overcome the rule's head start. So the client and the nearest server start level
+    with the rule, which still wins the tie, and farther servers behind it."""
+    weights = agent.get_parameter("network.read_out.weight")[0]
+    weights[_IS_RULE], weights[_DETOUR] = -RULE_HEAD_START, -1
 
 
 def _metrics(rollouts: list[Rollout]) -> list[dict[str, float]]:

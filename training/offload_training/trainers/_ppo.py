@@ -72,11 +72,13 @@ class PPO:
 
     def learn(self, rng: np.random.Generator, number: int, rounds: int) -> dict[str, float]:
         envs, obs = self._arena.start(rng, number)
-        surroundings = credit_matrix(self.agent.control, obs)
-        losses = []
+        links, losses = np.zeros(0), []
         for start in range(0, self._arena.horizon, _SEGMENT):
-            slots, copies = [], self._copies()
+            slots, surroundings, copies = [], [], self._copies()
             for _ in range(min(_SEGMENT, self._arena.horizon - start)):
+                if not np.array_equal(links, obs["links"]):  # where nodes move, links come and go
+                    links, credit = obs["links"], credit_matrix(self.agent.control, obs)
+                surroundings.append(credit)
                 slot, obs = self._play(envs, obs, copies)
                 slots.append(slot)
             losses += self._update(slots, surroundings, rng)
@@ -120,7 +122,7 @@ class PPO:
         return _Slot(sites, decisions, chances, nodes, guess, spread, values, costs), next_obs
 
     def _update(
-        self, slots: list[_Slot], surroundings: sparse.csr_array, rng: np.random.Generator
+        self, slots: list[_Slot], surroundings: list[sparse.csr_array], rng: np.random.Generator
     ) -> list[float]:
         # An action first shows in the next slot's jobs, but in energy, misses or an own reward at once.
         lag = 0 if self._model.reward or self._arena.has_costs else 1
@@ -136,12 +138,11 @@ class PPO:
         merit = by_group.mean(axis=2, keepdims=True) - by_group
         # Each group counts alike, as in a geometric mean; else the overloaded ones would drown the rest.
         merit /= np.sqrt((merit**2).mean(axis=(0, 2, 3), keepdims=True)) + 1e-8
-        advantages = (surroundings @ merit.reshape(count + 1, -1).T).T
 
         losses = []
         for step, t in enumerate(rng.permutation(count), 1):
             slot = slots[t]
-            advantage = self._tensor(advantages[t, slot.sites.places])
+            advantage = self._tensor((surroundings[t] @ merit[t].ravel())[slot.sites.places])
             distribution = self._distribution(slot.sites, self.agent(slot.sites))
             ratio = (distribution.log_prob(slot.decisions) - slot.log_probabilities).exp()
             gain = torch.min(ratio * advantage, ratio.clamp(1 - _CLIP, 1 + _CLIP) * advantage)
