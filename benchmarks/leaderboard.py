@@ -43,7 +43,7 @@ def suite() -> str:
 
 def room() -> str:
     rows = []
-    for scenario, horizon, instances in (("small", 20, 10), ("paper", 100, 2)):
+    for scenario, horizon, instances in (("small", 20, 10), ("paper", 100, 1)):
         table = evaluate(["joint_spbp", "gcn_lgs"], scenario, instances=instances, horizon=horizon)
         seeds = itertools.product(range(10), range(instances))
         calls = (joblib.delayed(bound)(scenario, *pair, horizon=horizon, time_limit=None) for pair in seeds)

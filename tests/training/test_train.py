@@ -109,9 +109,7 @@ def test_an_evolution_of_the_first_release_still_resumes(tmp_path):
 def test_validation_is_what_evaluate_gives_on_any_number_of_threads(tmp_path, monkeypatch, control, algo):
     monkeypatch.setattr("offload_training.trainers._arena._VALIDATION_EPISODES", 1)
     family = PRESETS["apps"].varied({"nodes": 20})
-    settings = TrainSettings(
-        control, algo, family, horizon=30, envs=8, steps=240, learning_rate=0.1 if algo == "ppo" else 1
-    )
+    settings = TrainSettings(control, algo, family, horizon=30, envs=8, steps=240, learning_rate=0.1)
     card = train(settings, tmp_path / "many")
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     assert train(settings, tmp_path / "one")["curve"] == card["curve"]

@@ -41,7 +41,7 @@ class Program:
         matrix = sparse.csr_array((factors, places), shape=(len(limits), len(tops)))
         bounds = np.column_stack([np.zeros_like(tops), tops])
         result = linprog(
-            -gains, matrix, limits, bounds=bounds, method="highs", options={"time_limit": seconds}
+            -gains, matrix, limits, bounds=bounds, method="highs-ipm", options={"time_limit": seconds}
         )
         if result.status == _OUT_OF_TIME:
             return None
