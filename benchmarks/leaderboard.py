@@ -19,7 +19,7 @@ def cell(row: dict) -> str:
     if pd.isna(row["ratio"]):
         return "none" if row.get("task") == "overall" else "cannot play"
     digits = 3 if row["ratio"] < 10 else 1
-    ends = f"[{row['ratio_low']:.{digits}f}, {row['ratio_high']:.{digits}f}]"
+    ends = f"[{row['ratio_low']:.{digits}f},&nbsp;{row['ratio_high']:.{digits}f}]"
     return f"{row['ratio']:.{digits}f}" + f" {ends}" * (row["ratio_low"] < row["ratio_high"])
 
 
