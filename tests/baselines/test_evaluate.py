@@ -233,7 +233,10 @@ def test_names_stay_text_in_every_output(tmp_path):
 
     from offload_baselines.plots import plot_summary
 
-    labels = plot_summary(summarize(table)).legends[0].get_texts()[:3]
+    summary = summarize(table)
+    ticks = plot_summary(summary).axes[0].get_yticklabels()
+    assert [tick.get_text() for tick in ticks] == [name.replace("$", r"\$") for name in names]
+    labels = plot_summary(pd.concat([summary, summary.assign(load=9)])).legends[0].get_texts()[:3]
     assert [(label.get_text(), label.get_parse_math()) for label in labels] == [
         (name, False) for name in names
     ]

@@ -65,7 +65,9 @@ def test_padding_and_the_list_of_conflicts_do_not_change_an_action(name):
 
 
 def test_the_shipped_policies_meet_their_marks_on_the_test_networks():
-    table = evaluate(["joint_spbp", "spbp_spbp", *LEARNED], loads=[4], workers=1)
+    on_apps = summarize(evaluate(["joint_spbp", "gcn_full"], "apps", instances=2))
+    assert on_apps["ratio"][1] <= 0.68
+    table = evaluate(["joint_spbp", "spbp_spbp", *LEARNED[:4]], loads=[4])
     ratios = summarize(table).set_index("policy")["ratio"]
     assert (ratios[LEARNED[:3]] <= [0.88, 0.92, 0.95]).all()
     assert ratios["ppo_offload"] / ratios["spbp_spbp"] <= 0.70

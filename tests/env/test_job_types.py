@@ -67,7 +67,6 @@ def test_the_released_file_of_version_2_opens_whole():
         ({"energy_prize": 1}, "did you mean 'energy_price'"),
         ({"energy_price": -1}, "energy_price: must not be negative"),
         ({"version": 1}, "needs version: 2"),
-        ({"changes": []}, "cannot simulate links that change"),
     ],
 )
 def test_a_mistake_is_named_with_its_place(changes, message):

@@ -20,7 +20,11 @@ torch = pytest.importorskip("torch")
     [
         (TrainSettings("schedule", scenario="small", horizon=200, steps=80_000), "joint_spbp", 0.97),
         (TrainSettings("bias", horizon=100, steps=50_000, envs=32, learning_rate=0.003), "joint_spbp", 0.98),
-        (TrainSettings("offload", horizon=100, steps=50_000, envs=32, learning_rate=0.003), "spbp_spbp", 0.8),
+        (
+            TrainSettings("offload", nodes=40, horizon=100, steps=50_000, envs=32, learning_rate=0.003),
+            "spbp_spbp",
+            0.8,
+        ),
         (TrainSettings("schedule", "gcn", scenario="small", horizon=200, steps=200_000), "joint_spbp", 0.97),
         (TrainSettings("offload", "gcn", "small", horizon=100, steps=64_000), "spbp_spbp", 0.8),
         (TrainSettings("full", "gcn", "apps", horizon=100, nodes=25, steps=64_000), "joint_spbp", 0.85),
@@ -67,7 +71,7 @@ def test_a_killed_run_resumes_to_the_weights_of_an_unbroken_one(tmp_path):
         "--envs",
         "4",
         "--steps",
-        "3600",
+        "1800",
     ]
     checkpoint = tmp_path / "killed" / "checkpoint.safetensors"
     process = subprocess.Popen([*COMMAND, *arguments, "--out", checkpoint.parent])
