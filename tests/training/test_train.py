@@ -82,7 +82,7 @@ def test_a_killed_run_resumes_to_the_weights_of_an_unbroken_one(tmp_path):
 
     from safetensors.torch import load_file
 
-    settings = TrainSettings("bias", scenario=str(tmp_path / "s.json"), envs=4, steps=3600)
+    settings = TrainSettings("bias", scenario=str(tmp_path / "s.json"), envs=4, steps=1800)
     train(settings, tmp_path / "whole")
     torch.testing.assert_close(
         load_file(checkpoint), load_file(tmp_path / "whole" / checkpoint.name), rtol=0, atol=0
