@@ -6,16 +6,24 @@ import sys
 from pathlib import Path
 
 POLICY = """
-import networkx, pathlib, sys
+import networkx, pathlib, sys, time
 from offload_baselines import Policy
 
-def note_node(network, instance):
-    if "ray" in sys.modules:
-        pathlib.Path({folder!r}, "node-" + sys.modules["ray"].get_runtime_context().get_node_id()).touch()
+def meet_the_other_node():
+    # Keeps this node busy until the other has work too, so that one quick node cannot take it all.
+    context = sys.modules["ray"].get_runtime_context() if "ray" in sys.modules else None
+    if context and context.get_task_id():
+        folder, deadline = pathlib.Path({folder!r}), time.monotonic() + 60
+        (folder / ("node-" + context.get_node_id())).touch()
+        while len(list(folder.glob("node-*"))) < 2 and time.monotonic() < deadline:
+            time.sleep(0.1)
 
-mine = Policy(lambda obs: obs["offer_jobs"] / 50, on_reset=note_node)
+def late(episode):
+    meet_the_other_node()
+    return (episode.jobs.makespan > 2).mean()
+
+mine = Policy(lambda obs: obs["offer_jobs"] / 50)
 rings = lambda seed: networkx.connected_watts_strogatz_graph(20, 4, 0.2, seed=seed)
-late = lambda episode: (episode.jobs.makespan > 2).mean()
 """
 OWN = {"scenario": "rings", "policy": "mine", "metric": "late"}
 
@@ -43,6 +51,7 @@ def main(folder):
                 include_dashboard=False,
                 object_store_memory=100 * 2**20,
             )
+        cluster.wait_for_nodes()
         subprocess.run([*command, "--out", folder / "ray", "--ray", cluster.address], check=True, timeout=400)
         suite = [*command[:3], "benchmark", "--policy", "joint_spbp", "--task", "outages"]
         subprocess.run([*suite, "--out", folder / "suite", "--ray", cluster.address], check=True, timeout=400)
