@@ -91,6 +91,96 @@ def test_floating_cars_in_degrees_become_metres(read):
     )
 
 
+def test_a_person_is_not_the_vehicle_of_the_same_name(read):
+    step = '<timestep time="{}"><person id="0" x="9" y="0"/><vehicle id="0" x="0" y="0"/></timestep>'
+    document, _ = read(f"<fcd-export>{step.format(0)}{step.format(1)}</fcd-export>")
+    assert {node["id"]: node["position"] for node in document["nodes"]} == {"person 0": [9, 0], "0": [0, 0]}
+
+
+def test_steps_without_a_vehicle_are_passed_over(read):
+    rows = random_rows(0)
+    assert read(as_table([(-1, "", "", ""), *rows]))[0] == read(as_table(rows))[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "mover", "time"),
+    [
+        ("row,BaseDateTime,MMSI,x,y", "MMSI", "BaseDateTime"),
+        ("row,frame,id,x,y", "id", "frame"),
+        ("id,timestamp,vehicle_id,x,y", "vehicle_id", "timestamp"),
+        ("row,utcTimestamp,userId,x,y", "userId", "utcTimestamp"),
+    ],
+)
+def test_a_log_with_unusual_names_is_not_taken_for_fixed_sites(read, header, mover, time):
+    rows = random_rows(0)
+    log = header + "".join(f"\n{number},{','.join(map(str, row))}" for number, row in enumerate(rows))
+    with pytest.raises(InputError, match=f"--column id={mover} --column time={time}"):
+        read(log)
+    assert read(log, columns={"id": mover, "time": time})[0] == read(as_table(rows))[0]
+    sites, _ = read(log, columns={"id": header.partition(",")[0]}, radio_range=200)
+    assert len(sites["nodes"]) == len(rows)
+
+
+def test_nameless_sites_with_times_get_a_warning(read):
+    document, report = read("animal,seen,x,y\n7,2024-05-01,0,0\n7,2024-05-02,1,0")
+    assert len(document["nodes"]) == 2
+    assert "Warning: each row is taken as a fixed site, though 'seen'" in report
+    assert "Warning" not in read("name,owner,built,x,y\na,7,2024-05-01,0,0\nb,7,2024-05-02,1,0")[1]
+
+
+def test_a_site_may_have_a_dated_row_for_each_antenna(read):
+    rows = [f"{name},2024-05-0{day},{x},0" for name, x in (("a", 0), ("b", 9)) for day in (1, 2, 3)]
+    document, _ = read("site,built,x,y\n" + "\n".join(rows))
+    assert [node["position"] for node in document["nodes"]] == [[0, 0], [9, 0]]
+
+
+@pytest.mark.parametrize(
+    ("header", "sites", "columns", "expected", "unit"),
+    [
+        ("x_km,y_km", "x_km,y_km", {}, [[1, 2], [3, 4]], "km\n"),
+        ("x_km,y_km", "x,y", {}, [[1, 2], [3, 4]], "km, which only some"),
+        ("x_km,y_km", "x (m),y (m)", {}, [[1000, 2000], [3, 4]], "metres"),
+        ("x_km,y_m", "x_m,y_km", {}, [[1000, 2], [3, 4000]], "metres"),
+        ("e,n", "x_m,y_m", {"x": "e:ft", "y": "n:ft"}, [[0.3048, 0.6096], [3, 4]], "metres"),
+        ("x_m,y_m", "e,n", {"sites.x": "e:KM", "sites.y": "n:km"}, [[1, 2], [3000, 4000]], "metres"),
+    ],
+)
+def test_positions_share_one_unit(read, header, sites, columns, expected, unit):
+    log = f"time,id,{header}\n0,a,1,2\n1,a,1,2"
+    document, report = read(log, sites=f"name,{sites}\nmast,3,4", columns=columns)
+    assert [node["position"] for node in document["nodes"]] == expected
+    assert f"positions, in {unit}" in report
+
+
+def test_fixed_sites_take_a_unit_too(read):
+    document, _ = read("e,n\n0,0\n1,0\n3,0", columns={"x": "e:km", "y": "n:km"}, radio_range=2500)
+    assert [node["position"][0] for node in document["nodes"]] == [0, 1000, 3000]
+    assert len(document["links"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("days", "form"),
+    [(("2024-05-01", "2024-05-02"), ""), (("01/05/2024", "02/05/2024"), ":%d/%m/%Y %H:%M:%S")],
+)
+def test_a_date_beside_the_time_of_day_counts(read, days, form):
+    log = "date,time,id,x,y\n" + "\n".join(f"{day},08:00:00,a,50,45" for day in days)
+    options = {
+        "sites": SITES,
+        "slot_length": 43_200,
+        "columns": [f"time=time{form}", f"arrivals.time=time{form}"],
+    }
+    for header, cell in (("a", "1"), ("source", "a")):
+        arrivals = f"date,time,{header}\n" + "\n".join(f"{day},09:00:00,{cell}" for day in days)
+        document, _ = read(log, arrivals=arrivals, **options)
+        assert document["tasks"][0]["trace"] == [1, 0, 1, 0]
+
+
+def test_a_requests_own_id_is_not_taken_for_its_sender(read):
+    log = as_table([(time, name, 45, 45) for time in range(2) for name in "12"])
+    document, _ = read(log, sites=SITES, arrivals="id,time,user\n1,0,2\n2,1,2")
+    assert [(task["source"], task["trace"]) for task in document["tasks"]] == [("2", [1, 1])]
+
+
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
@@ -101,6 +191,13 @@ def test_floating_cars_in_degrees_become_metres(read):
         ("time,bus_id,line_id,x,y\n0,a,1,0,0\n1,a,1,1,0", {}, "--column id=bus_id or --column id=line_id"),
         ("time,id,lon,lat\n0,a,1,1\n1,a,1,2", {"sites": SITES}, "one has degrees"),
         ('<fcd-export><timestep time="0">\n<vehicle id="a" x="1"/>', {}, "line 2: this vehicle has no y"),
+        ("time,id,x,y\n0,a,0,0\n1,a,1,0", {"columns": ["x=x:ft"]}, "others have no unit"),
+        ("time,id,x,y\n0,a,0,0\n1,a,1,0", {"columns": ["x=x:ell"]}, "unknown unit of --column x"),
+        ("x,y\n0,0\n1,0", {"columns": ["x=x:deg", "y=y:km"]}, "cannot be degrees"),
+        ("day,t,id,x,y\n1,0,a,0,0\n1,9,a,0,0\n2,5,a,1,0", {}, "'t' starts again for each 'day'"),
+        ("date,time,id,x,y\n1/2/24,8:00,a,0,0\n2/2/24,8:00,a,1,0", {}, "'1/2/24 8:00' is no ISO time"),
+        ("1;2014-02-01 00:00:00;POINT(41.8 12.4)\n" * 2, {}, "POINT.* are not read"),
+        ("x,y\n0,0\n9,9", {"radio_range": 1}, "raise --radio-range"),
         ("source,target\na,b", {"sites": SITES}, "nothing moves"),
     ],
 )

@@ -17,6 +17,7 @@ from offload_env.scenario._timeline import Timeline
 from offload_env.scenario.importing import _binning, _clean, _geometry, _rates, _roles, _traces
 from offload_env.scenario.importing._logs import Log
 from offload_env.scenario.importing._options import Options
+from offload_env.scenario.importing._positions import read_positions
 from offload_env.scenario.importing._times import Clock, read_times
 from offload_env.scenario.importing._topology import ImportReport, Ledger, Topology, warn
 from offload_env.scenario.importing._tracks import Tracks, tracks_of
@@ -174,7 +175,7 @@ def _cleaned(topology: Topology, options: Options, report: ImportReport) -> _Gro
     else:
         whole_graph = _geometry.linked_by_range(nodes, ledger, options, report)
     graph = _clean.largest_component(whole_graph, report)
-    positions, unit = _geometry.read_positions(graph.nodes, ledger, options, report)
+    positions, unit = read_positions(graph.nodes, ledger, options, report)
     if not np.isnan(positions).all():
         report.read.append(f"positions, in {unit}")
     return _Ground(graph, _geometry.filled_positions(graph, positions, report), ledger, per_bit)

@@ -26,6 +26,18 @@ KEYS = {
         "unit": "unit units rateunit capacityunit",
     }.items()
 }
+METRES = {
+    unit: metres
+    for units, metres in {
+        "mm": 0.001,
+        "cm": 0.01,
+        "m metres meters": 1,
+        "km kilometres kilometers": 1000,
+        "ft feet": 0.3048,
+        "mi miles": 1609.344,
+    }.items()
+    for unit in units.split()
+}
 _NETWORK = ("id", "source", "target", "x", "y", "latitude", "longitude", "time", "role", "rate", "unit")
 _MEANINGS = {
     "": _NETWORK,
@@ -86,5 +98,7 @@ def parse_picks(columns: Any) -> dict[str, Picks]:
         (file, _, meaning), (name, _, unit) = chosen.rpartition("."), str(value).partition(":")
         if unit and meaning not in ("x", "y", "time", "rate"):
             name, unit = str(value), ""
+        if meaning in ("x", "y") and (unit := unit.strip().lower()):
+            one_of(f"unit of --column {chosen}:", unit, [*METRES, "deg", "degree", "degrees"])
         picks[file][meaning] = Pick(name.strip(), unit.strip())
     return picks

@@ -8,7 +8,7 @@ from typing import Any
 from offload_env._errors import InputError, amount, one_of, whole
 from offload_env.scenario._interference import Reach
 from offload_env.scenario._limits import MAX_HORIZON
-from offload_env.scenario.importing._names import Pick, parse_picks
+from offload_env.scenario.importing._names import METRES, Pick, parse_picks
 
 
 @dataclass
@@ -63,13 +63,21 @@ class Options:
         for meaning, attribute in (("rate", self.rate_attribute), ("role", self.role_attribute)):
             if attribute is not None:
                 own.setdefault(meaning, Pick(attribute))
-        if any(own[axis].unit.lower().startswith("deg") for axis in own.keys() & {"x", "y"}):
+        if any(own[axis].unit.startswith("deg") for axis in own.keys() & {"x", "y"}):
             self.coordinates = "degrees"
         if self.coordinates is not None:
             one_of("coordinates", self.coordinates, ["degrees", "plane"])
+        if self.coordinates == "degrees" and self.gives_lengths:
+            raise InputError("the coordinates cannot be degrees and also have a unit of length")
         for file in ("sites", "arrivals", "link_rates"):
             if self.picks[file] and getattr(self, file) is None:
                 raise InputError(f"--column names a column of {file}, and no such file is given")
+
+    @property
+    def gives_lengths(self) -> bool:
+        return any(
+            picks[axis].unit in METRES for picks in self.picks.values() for axis in picks.keys() & {"x", "y"}
+        )
 
     @property
     def reach(self) -> Reach | None:

@@ -8,7 +8,7 @@ import networkx as nx
 from offload_env._errors import InputError, printable
 from offload_env.scenario._limits import MAX_LINKS, MAX_NODES, check_count
 from offload_env.scenario._text import as_number
-from offload_env.scenario.importing._logs import Log, log_of_table, reading
+from offload_env.scenario.importing._logs import Log, check_that_nothing_moves, log_of_table, reading
 from offload_env.scenario.importing._names import Picks
 from offload_env.scenario.importing._table import (
     NUMBER,
@@ -83,6 +83,8 @@ def read_table(text: str, picks: Picks, report: ImportReport, progress: bool | N
             )
         table.settle_decimal_marks([time, *_axes(table)], commas=in_degrees)  # no degree has thousands
         return log_of_table(table, ids[0], time, _axes(table), is_geographic=bool(geographic))
+    if not ends:
+        check_that_nothing_moves(table, ids, _axes(table), picks, report)
     table.settle_decimal_marks(numeric, commas=in_degrees)
     return _topology(table, ids, numeric, is_links=bool(ends))
 
@@ -155,6 +157,8 @@ def _matrix(table: Table) -> Topology:
 def _unknown(text: str) -> str:
     names = [printable(name)[:30] for name in first_row(text)[:12]]
     seen = f"Its first row has {', '.join(map(repr, names))}. " if names else ""
+    if re.search(r"POINT ?\(", text[:10_000]):
+        return "positions such as POINT(1 2) are not read; give each coordinate a column of its own"
     return (
         "cannot tell the format: it is not GraphML, GEXF, GML or JSON, and no table with a header that has "
         f"source and target, x and y, or latitude and longitude. {seen}Name a table's columns with --column "

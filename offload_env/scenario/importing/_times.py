@@ -8,7 +8,7 @@ import numpy as np
 
 from offload_env._errors import InputError, one_of, shown
 from offload_env.scenario._limits import MAX_HORIZON
-from offload_env.scenario.importing._table import NUMBER, Column
+from offload_env.scenario.importing._table import NUMBER, Column, Table
 from offload_env.scenario.importing._topology import ImportReport
 
 SECOND = 1_000_000  # times are whole microseconds, so that 0.3 s lies in the fourth slot of 0.1 s
@@ -16,9 +16,48 @@ _UNITS = {"ns": 1e-3, "us": 1, "ms": 1e3, "s": 1e6, "min": 6e7, "h": 3.6e9, "d":
 _SPELLINGS = {"": "s", "sec": "s", "seconds": "s", "second": "s", "minutes": "min", "hours": "h"}
 _SPELLINGS |= {"days": "d", "\N{MICRO SIGN}s": "us", "\N{GREEK SMALL LETTER MU}s": "us"}
 _SERIAL_DAYS = 25_569, 73_051  # 1970 to 2100, as spreadsheets count
+_FIRST_EPOCH = 1e8  # less than any recent time since 1970, and more than a day's milliseconds
 _EPOCH_UNITS = {13: "ms", 16: "us", 19: "ns"}  # by the digits that they have in our century
 _TIME_OF_DAY = re.compile(r"(\d+):([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?")
+_TIMELY = re.compile(r"(?<!up)time|^date|^frame", re.IGNORECASE)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d.*?(Z|UTC|[+-]\d\d(?::?\d\d)?)?)?")
+
+
+def time_column(table: Table, index: int) -> Column:
+    """Times of day are joined to the dates beside them, or several days would fall on one."""
+    times = table.column(index, "times")
+    beside = [at for at, key in enumerate(table.keys) if key in ("date", "day") and at != index]
+    if not beside or not times.cells:
+        return times
+    dates = table.column(beside[0])
+    if not _TIME_OF_DAY.fullmatch(times.cells[0]):
+        _require_one_count(times, dates)
+    elif len(set(dates.cells)) > 1 or _ISO.fullmatch(dates.cells[0]) or "%d" in times.unit:
+        table.ledger.take("times", table.keys[beside[0]])
+        days = [
+            cell.partition("T00:00:00")[0].partition(" 00:00:00")[0] for cell in dates.cells
+        ]  # a workbook's
+        return times._replace(cells=[f"{day} {time}" for day, time in zip(days, times.cells, strict=True)])
+    return times
+
+
+def _require_one_count(times: Column, dates: Column) -> None:
+    """Refuses numbers that start again on each date, as seconds since midnight do."""
+    if "%" in times.unit or not NUMBER.fullmatch(times.cells[0]) or len(set(dates.cells)) < 2:
+        return
+    numbers, days = times.numbers(), dates.each(str)[1]
+    firsts, lasts = np.full(days.max() + 1, np.inf), np.full(days.max() + 1, -np.inf)
+    np.minimum.at(firsts, days, numbers)
+    np.maximum.at(lasts, days, numbers)
+    order = np.lexsort((lasts, firsts))
+    if numbers.max() < _FIRST_EPOCH and (firsts[order][1:] < lasts[order][:-1]).any():
+        raise InputError(
+            f"{times.name!r} starts again for each {dates.name!r}; join the two in one column of times"
+        )
+
+
+def may_hold_times(column: Column) -> bool:
+    return bool(_TIMELY.search(column.name) or _ISO.fullmatch(column.cells[0]))
 
 
 def read_times(column: Column, report: ImportReport) -> np.ndarray:

@@ -15,7 +15,7 @@ from offload_env.scenario.importing._names import Picks
 from offload_env.scenario.importing._options import Options
 from offload_env.scenario.importing._rates import measure, require_one_unit
 from offload_env.scenario.importing._table import Column, Table, first_row, open_table
-from offload_env.scenario.importing._times import read_times
+from offload_env.scenario.importing._times import read_times, time_column
 from offload_env.scenario.importing._topology import ImportReport, at
 
 _THOUSANDS_OR_WHOLE = re.compile(r"[1-9]\d{0,2}\.000")
@@ -23,7 +23,7 @@ _BETWEEN_ENDS = re.compile(r"<->|->|--|[-:>|/_]")
 _SENDERS, _SPEEDS = (
     names.split()
     for names in (
-        "node client id nodeid clientid vehicle vehicleid user userid device deviceid",
+        "node client nodeid clientid vehicle vehicleid user userid device deviceid id",
         "rate capacity throughput bandwidth bitrate datarate speed mbps value jobs count",
     )
 )
@@ -88,12 +88,18 @@ def _recording(table: Table, file: str, picks: Picks, nodes: set[str], report: I
         is_long = False  # a node that is called `a`, or `source`
     if is_long and is_rates and value is None:
         raise InputError("found no column of rates; name it with --column link_rates.rate=NAME:UNIT")
-    others = [index for index, key in enumerate(table.keys) if index not in (slot, time) and key]
+    table.settle_decimal_marks([] if time is None else [time])
+    times = None if time is None else time_column(table, time)
+    others = [
+        index
+        for index, key in enumerate(table.keys)
+        if index != slot and key and key not in table.ledger.uses
+    ]
     holders = ([] if value is None else [value]) if is_long else others
     table.settle_decimal_marks([*holders, *([] if time is None else [time])])
 
-    if time is not None:
-        when = read_times(table.column(time, "times"), report)
+    if times:
+        when = read_times(times, report)
     else:
         when = np.arange(len(table.lines)) if slot is None else _counts(table.column(slot, "slots"))
     columns = [table.column(index, "rates" if is_rates else "jobs") for index in holders]

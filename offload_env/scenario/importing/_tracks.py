@@ -10,10 +10,10 @@ from offload_env.scenario._draws import LINK_RATES
 from offload_env.scenario._limits import MAX_CONTACTS, MAX_NODES, check_count
 from offload_env.scenario._movement import Movement, Sightings, falling_rates, moving
 from offload_env.scenario._text import as_name, as_number
-from offload_env.scenario.importing import _geometry
 from offload_env.scenario.importing._clean import Graph, warn_of_letter_case
 from offload_env.scenario.importing._logs import Log
 from offload_env.scenario.importing._options import Options
+from offload_env.scenario.importing._positions import Stated, degrees, on_a_plane, stated_positions
 from offload_env.scenario.importing._times import SECOND, Clock
 from offload_env.scenario.importing._topology import ImportReport, Node, Topology, is_blank, warn
 
@@ -38,7 +38,7 @@ def tracks_of(
     log: Log, times: np.ndarray, clock: Clock, sites: Topology | None, options: Options, report: ImportReport
 ) -> Tracks:
     nodes, owners = _movers(log)
-    convert = _geometry.degrees if log.is_geographic else as_number
+    convert = degrees if log.is_geographic else as_number
     points = np.column_stack(
         [axis.numbers(lambda cell: np.nan if is_blank(cell) else convert(cell)) for axis in log.axes]
     )
@@ -47,13 +47,11 @@ def tracks_of(
         if sites
         else []
     )
+    files = [Stated(points, log.is_geographic, [axis.unit for axis in log.axes])]
     if sites:
-        places, is_geographic = _geometry.stated_positions(sites.nodes, sites.of_nodes, options, "sites")
-        if is_geographic != log.is_geographic and options.coordinates != "degrees":
-            raise InputError("of the log and the sites, one has degrees and the other not; see --coordinates")
-        for row in np.flatnonzero(np.isnan(places).any(axis=1)):
+        files.append(stated_positions(sites.nodes, sites.of_nodes, options, "sites"))
+        for row in np.flatnonzero(np.isnan(files[1].points).any(axis=1)):
             raise InputError(f"sites, {fixed[row].place}: the position is missing")
-        points = np.concatenate([points, places])
     for name in {node.id for node in nodes} & {node.id for node in fixed}:
         raise InputError(f"{name!r} is both in the log and among the sites")
     check_count(len(nodes) + len(fixed), MAX_NODES, "nodes")
@@ -62,7 +60,7 @@ def tracks_of(
     def place(row: Any) -> str:
         return log.ids.place(row) if row < len(owners) else f"sites, {fixed[row - len(owners)].place}"
 
-    points, unit = _geometry.on_a_plane(points, log.is_geographic, place, options, report)
+    points, unit = on_a_plane(files, place, options, report)
     report.read.append(f"positions, in {unit}")
     known = ~np.isnan(points[: len(owners)]).any(axis=1)
     warn(report, list(map(place, np.flatnonzero(~known))), "row(s) without a position", "left out")
