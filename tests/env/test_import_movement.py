@@ -99,7 +99,12 @@ def test_a_person_is_not_the_vehicle_of_the_same_name(read):
 
 def test_steps_without_a_vehicle_are_passed_over(read):
     rows = random_rows(0)
-    assert read(as_table([(-1, "", "", ""), *rows]))[0] == read(as_table(rows))[0]
+    log = as_table([(-1, "", "", ""), *rows]).replace("id", "vehicle_id", 1)
+    assert read(log)[0] == read(as_table(rows))[0]
+
+
+def test_a_row_of_sums_gets_a_warning(read):
+    assert "Warning: 'Total' in line 4" in read("name,x,y\na,1,0\nb,2,0\nTotal,3,0")[1]
 
 
 @pytest.mark.parametrize(
@@ -198,6 +203,10 @@ def test_a_requests_own_id_is_not_taken_for_its_sender(read):
         ("date,time,id,x,y\n1/2/24,8:00,a,0,0\n2/2/24,8:00,a,1,0", {}, "'1/2/24 8:00' is no ISO time"),
         ("1;2014-02-01 00:00:00;POINT(41.8 12.4)\n" * 2, {}, "POINT.* are not read"),
         ("x,y\n0,0\n9,9", {"radio_range": 1}, "raise --radio-range"),
+        ("time,id,x,y\n0,a,0,0\n1,a,1,0", {"sites": "name,x,y"}, "sites must be nodes"),
+        ("time,id,x,y\n0,a,0,0\n1,a,1,0", {"sites": "name,x,y\nm,far,0"}, "sites, line 2, x: expected"),
+        ("time,bus_id,x,y\n0,a,0,0\n1,a,1,0\n1,,1,0", {}, "line 4, bus_id: the name is empty"),
+        ("x,y\n0,0\n1,0", {"arrivals": "date,time\n2024-05-01,08:00"}, "no column names a node"),
         ("source,target\na,b", {"sites": SITES}, "nothing moves"),
     ],
 )

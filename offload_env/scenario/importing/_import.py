@@ -47,7 +47,7 @@ def _sites(options: Options, report: ImportReport) -> Topology | None:
         return None
     with naming(options.sites):
         found = _read(read_text(options.sites, options.encoding, options.sheet), options, "sites", report)
-        if not isinstance(found, Topology) or found.links:
+        if not isinstance(found, Topology) or found.links or not found.nodes:
             raise InputError("the sites must be nodes with positions, without links and without times")
         found.nodes = distinct_nodes(found, report)
     return found

@@ -85,6 +85,10 @@ def read_table(text: str, picks: Picks, report: ImportReport, progress: bool | N
         return log_of_table(table, ids[0], time, _axes(table), is_geographic=bool(geographic))
     if not ends:
         check_that_nothing_moves(table, ids, _axes(table), picks, report)
+    if ids and table.lines and (last := table.column(ids[0]).cells[-1]).casefold() in ("total", "sum"):
+        report.warnings.append(
+            f"{last!r} in line {table.lines[-1]} is taken as a node; delete the row if it is a sum"
+        )
     table.settle_decimal_marks(numeric, commas=in_degrees)
     return _topology(table, ids, numeric, is_links=bool(ends))
 
@@ -121,12 +125,10 @@ def _id_column(table: Table, *, repeats: bool) -> list[int]:
         raise InputError(f"several columns could name the nodes; say which with {choices}")
     for index in [*likely, 0]:
         cells = table.column(index).cells
+        if repeats and index in likely and not all(map(is_blank, cells)):
+            return [index]
         is_named = index in likely or all(cell[:1].isalpha() for cell in cells)
-        if (
-            is_named
-            and not any(map(is_blank, cells))
-            and ((repeats and index in likely) or len(set(cells)) == len(cells))
-        ):
+        if is_named and not any(map(is_blank, cells)) and len(set(cells)) == len(cells):
             return [index]
     return []
 

@@ -95,6 +95,8 @@ def _recording(table: Table, file: str, picks: Picks, nodes: set[str], report: I
         for index, key in enumerate(table.keys)
         if index != slot and key and key not in table.ledger.uses
     ]
+    if not others:
+        raise InputError("no column names a node or a link")
     holders = ([] if value is None else [value]) if is_long else others
     table.settle_decimal_marks([*holders, *([] if time is None else [time])])
 

@@ -42,23 +42,22 @@ def tracks_of(
     points = np.column_stack(
         [axis.numbers(lambda cell: np.nan if is_blank(cell) else convert(cell)) for axis in log.axes]
     )
-    fixed = (
-        [node._replace(attributes={"role": "server"} | node.attributes) for node in sites.nodes]
-        if sites
-        else []
-    )
+    fixed = [
+        Node(name, {"role": "server"} | attributes, f"sites, {place}")
+        for name, attributes, place in (sites.nodes if sites else [])
+    ]
     files = [Stated(points, log.is_geographic, [axis.unit for axis in log.axes])]
     if sites:
-        files.append(stated_positions(sites.nodes, sites.of_nodes, options, "sites"))
+        files.append(stated_positions(fixed, sites.of_nodes, options, "sites"))
         for row in np.flatnonzero(np.isnan(files[1].points).any(axis=1)):
-            raise InputError(f"sites, {fixed[row].place}: the position is missing")
+            raise InputError(f"{fixed[row].place}: the position is missing")
     for name in {node.id for node in nodes} & {node.id for node in fixed}:
         raise InputError(f"{name!r} is both in the log and among the sites")
     check_count(len(nodes) + len(fixed), MAX_NODES, "nodes")
     warn_of_letter_case([*nodes, *fixed], report)
 
     def place(row: Any) -> str:
-        return log.ids.place(row) if row < len(owners) else f"sites, {fixed[row - len(owners)].place}"
+        return log.ids.place(row) if row < len(owners) else fixed[row - len(owners)].place
 
     points, unit = on_a_plane(files, place, options, report)
     report.read.append(f"positions, in {unit}")
