@@ -241,3 +241,9 @@ def rates(document):
 
 def roles(document):
     return {node["id"]: node["role"] for node in document["nodes"]}
+
+
+def lone_client(service, rate, horizon):
+    nodes = [{"id": "a", "role": "client", "service_rates": [service]}]
+    tasks = [{"source": "a", "type": 0, "rate": rate}]
+    return {"version": 1, "horizon": horizon, "nodes": nodes, "links": [], "tasks": tasks}

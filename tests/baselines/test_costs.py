@@ -112,3 +112,9 @@ def test_ratios_are_on_cost_and_a_sweep_of_the_price_draws_delay_against_energy(
 def test_a_plain_scenario_beside_one_with_costs_costs_its_makespan():
     plain = evaluate(["nearest"], sweep={"scenario": ["small", "apps"]}, **QUICK).query("scenario == 'small'")
     assert plain["cost"].equals(plain["makespan"])
+
+
+def test_the_rules_and_the_shipped_agents_play_mobile():
+    names = [name for name in BUILT_IN if name != "joint_lp"]
+    table = evaluate(names, "mobile", networks=1, instances=1, nodes=25, horizon=60, workers=1)
+    assert (table["policy"].tolist(), (table["cost"] > 0).all()) == (names, True)

@@ -7,7 +7,7 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
-from support import DATA, ROOT, jobs_of, line, make, random_document
+from support import DATA, ROOT, jobs_of, line, lone_client, make, random_document
 
 from offload_baselines import Policy, PolicyError, evaluate, load_results, summarize, write_report
 from offload_baselines.evaluation._measures import is_growing
@@ -209,13 +209,7 @@ def test_the_interval_covers_a_known_ratio_about_as_often_as_it_claims(networks,
 
 
 def test_overload_is_flagged_and_a_busy_stable_queue_is_not():
-    nodes, tasks = (
-        [{"id": "a", "role": "client", "service_rates": [10]}],
-        [{"source": "a", "type": 0, "rate": 10}],
-    )
-    scenario = Scenario.from_dict(
-        {"version": 1, "horizon": 1000, "nodes": nodes, "links": [], "tasks": tasks}
-    )
+    scenario = Scenario.from_dict(lone_client(10, 10, 1000))
     table = evaluate(["joint_spbp"], scenario, loads=[0.1, 0.9, 1.1], instances=20)
     assert summarize(table)["overloaded"].tolist() == [0, 0, 20]
     assert not is_growing(np.minimum(np.arange(1000), 400))

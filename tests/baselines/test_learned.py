@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from safetensors.numpy import load_file, save_file
-from support import DATA, assert_same, make, play, python, random_document, shared
+from support import DATA, lone_client, make, play, python, random_document, shared
 
 from offload_baselines import Policy, evaluate, get_policy, summarize
 from offload_baselines._agent_files import SHIPPED
@@ -67,7 +67,7 @@ def test_padding_and_the_list_of_conflicts_do_not_change_an_action(name):
 def test_the_shipped_policies_meet_their_marks_on_the_test_networks():
     on_apps = summarize(evaluate(["joint_spbp", "gcn_full"], "apps", instances=2))
     assert on_apps["ratio"][1] <= 0.68
-    table = evaluate(["joint_spbp", "spbp_spbp", *LEARNED[:4]], loads=[4])
+    table = evaluate(["joint_spbp", "spbp_spbp", *LEARNED], loads=[4])
     ratios = summarize(table).set_index("policy")["ratio"]
     assert (ratios[LEARNED[:3]] <= [0.88, 0.92, 0.95]).all()
     assert ratios["ppo_offload"] / ratios["spbp_spbp"] <= 0.70
@@ -75,13 +75,12 @@ def test_the_shipped_policies_meet_their_marks_on_the_test_networks():
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_the_shipped_policies_run_on_odd_scenarios():
-    nodes, tasks = (
-        [{"id": "a", "role": "client", "service_rates": [1]}],
-        [{"source": "a", "type": 0, "rate": 1}],
-    )
-    alone = {"version": 1, "horizon": 5, "nodes": nodes, "links": [], "tasks": tasks}
+    alone = lone_client(1, 1, 5)
     for document in [alone, alone | {"tasks": []}, *map(random_document, range(8))]:
-        assert evaluate(LEARNED, Scenario.from_dict(document), instances=1, workers=1)["jobs"].nunique() == 1
+        assert (
+            evaluate(SHIPPED_AGENTS, Scenario.from_dict(document), instances=1, workers=1)["jobs"].nunique()
+            == 1
+        )
 
 
 def test_gcn_lgs_runs_on_the_real_topologies():
@@ -94,7 +93,7 @@ def test_gcn_lgs_runs_on_the_real_topologies():
 
 def test_the_shipped_weights_are_small_and_say_what_made_them():
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*.*")) < 2_000_000
-    for name in [*LEARNED, "gcn_lgs_base", "gcn_mwis"]:
+    for name in [*SHIPPED_AGENTS, "gcn_lgs_base", "gcn_mwis"]:
         card = json.loads((SHIPPED / name / "agent.json").read_text())
         assert f"--seed {card['settings']['seed']}" in card["command"]
         assert min(ratio for _, ratio in card["curve"]) == card["best_ratio"] < 1
@@ -134,7 +133,7 @@ print(b.mwis.solve(networkx.path_graph(3), [2, 3, 2], "gcn_lgs"), "torch" in sys
     assert python(code).stdout == f"{len(SHIPPED_AGENTS)} [0, 2] False\n"
 
 
-@pytest.mark.parametrize("name", LEARNED)
+@pytest.mark.parametrize("name", SHIPPED_AGENTS)
 def test_a_wrapper_takes_an_agent_out_of_the_engine_and_changes_nothing(name):
     wrapped = Policy(get_policy(name), name="wrapped", wrapper=gym.Wrapper)
     table = evaluate([name, wrapped], "geometric", nodes=40, networks=1, instances=2, horizon=100, workers=1)
@@ -173,20 +172,3 @@ def test_folders_of_one_name_are_told_apart(tmp_path):
     folders = [shutil.copytree(SHIPPED / "ppo_bias", tmp_path / run / "seed0") for run in "ab"]
     table = evaluate(folders, "small", networks=1, instances=1, horizon=5)
     assert table["policy"].tolist() == [str(folder.resolve()) for folder in folders]
-
-
-@pytest.mark.extra("learn")
-def test_graph_observations_hold_the_network_and_batch():
-    from torch_geometric.data import Batch
-
-    from offload_baselines.learned import GraphObservation
-
-    env = GraphObservation(make(pad=True, observe_conflicts=True), scale=False)
-    graph, obs = env.reset(seed=0)[0], make(observe_conflicts=True).reset(seed=0)[0]
-    links = len(obs["links"])
-    assert graph.validate()
-    assert graph in env.observation_space
-    assert_same(graph.x[:, :2].numpy(), obs["queue"])
-    assert graph.edge_index.T.tolist() == obs["links"].tolist() + obs["links"][:, ::-1].tolist()
-    assert graph.edge_attr[:, 0].tolist() == obs["link_rate"].tolist() * 2
-    assert Batch.from_data_list([graph, graph]).conflict_index.max() == 2 * links - 1

@@ -106,7 +106,7 @@ def test_workers_play_the_parents_module_also_after_a_reload(module, recwarn):
 
     for gain in (-0.5, 0.3):
         importlib.reload(module).GAIN = gain
-        metrics = {"process": lambda _: 0, "gain": lambda _: module.GAIN}
+        metrics = {"gain": lambda _: module.GAIN}
         one, two = (evaluate([act, module.Rule()], **QUICK, metrics=metrics, workers=n) for n in (1, 2))
         pd.testing.assert_frame_equal(one, two, check_exact=True)
     assert not [each for each in recwarn if "worker" in str(each.message)]
@@ -160,14 +160,7 @@ def test_a_default_folder_is_reused_only_while_unfinished_and_unchanged(module, 
     assert sweep.free_folder(stem) != first
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "maxweight",
-        "gcn_lgs",
-        "ppo_bias",
-    ],
-)
+@pytest.mark.parametrize("name", ["maxweight", "gcn_lgs", "ppo_bias"])
 def test_a_policy_of_a_policy_is_a_copy_under_another_name(name):
     original = get_policy(name)
     table = evaluate([original, Policy(original, name="x")], "geometric", [8], 1, 1, nodes=20, horizon=20)

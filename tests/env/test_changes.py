@@ -316,18 +316,3 @@ def test_the_released_file_with_changes_opens_whole():
     done = jobs_of(make(path)).query("finished >= 0")
     assert (done.node == np.where(done.born < 100, 1, 2)).all()
     assert done.query("node == 2").finished.min() == 101  # even the stale biases lead down to a server
-
-
-@pytest.mark.extra("learn")
-def test_a_graph_observation_numbers_the_links_in_range():
-    from offload_baselines.learned import GraphObservation
-
-    plain, wrapped = (
-        make("mobile", nodes=30, speed=30, observe_conflicts=True, horizon=100) for _ in range(2)
-    )
-    obs, graph = play(plain)[-1][0], play(GraphObservation(wrapped))[-1][0]
-    links = graph.link.numpy()
-    assert links.max() > len(links) // 2  # some link before it is out of range
-    assert (obs["links"][links[: len(links) // 2]] == graph.edge_index.T[: len(links) // 2].numpy()).all()
-    listed = {(a, b) for a, b in obs["conflicts"].tolist() if a != b}
-    assert {(a, b) for a, b in links[graph.conflict_index.T].tolist() if a < b} == listed

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from support import CONTROLS, assert_same, at_random, jobs_of, line, make, play, python, zeros
+from support import CONTROLS, assert_same, at_random, jobs_of, line, lone_client, make, play, python, zeros
 
 import offload_env
 from offload_env import InputError, ScaleObservation
@@ -151,12 +151,7 @@ def test_arrival_rate_shows_the_tasks_that_are_active_now():
 
 @every_control
 def test_no_field_is_empty_even_without_links_servers_or_jobs(control):
-    nodes = [{"id": "a", "role": "client", "service_rates": [1]}]
-    env = make(
-        {"version": 1, "horizon": 2, "nodes": nodes, "links": [], "tasks": []},
-        control,
-        observe_conflicts=True,
-    )
+    env = make(lone_client(1, 0, 2) | {"tasks": []}, control, observe_conflicts=True)
     obs, reward, _, _, info = play(env, at_random(env))[-1]
     assert all(values.size for values in obs.values())
     assert (reward, info["metrics"]["jobs"], len(env.jobs())) == (0, 0, 0)

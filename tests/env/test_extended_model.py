@@ -34,6 +34,12 @@ ROWS = re.findall(r"\| (\S+) \| (\w+) \|.* ([\d.]+) \| ([\d.]+) \|", (CASES / "R
 every_control = pytest.mark.parametrize("control", CONTROLS)
 
 
+def test_every_replay_case_has_its_row():
+    assert {f"{row[0]}.scenario.json" for row in ROWS} == {
+        file.name for file in CASES.glob("*.scenario.json")
+    }
+
+
 @pytest.mark.parametrize(("name", "control", "cost", "energy"), ROWS)
 def test_replay_case_matches_in_every_cell_and_in_cost_and_energy(name, control, cost, energy):
     env, listed = make(CASES / f"{name}.scenario.json", control), CASES / f"{name}.actions.json"

@@ -9,7 +9,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 from literal_model import LiteralModel, lgs_by_rounds
 from scipy import stats
-from support import CONTROLS, DATA, at_random, jobs_of, line, make, play, random_document, seeds, zeros
+from support import (
+    CONTROLS,
+    DATA,
+    at_random,
+    jobs_of,
+    line,
+    lone_client,
+    make,
+    play,
+    random_document,
+    seeds,
+    zeros,
+)
 
 from offload_env.model import LocalGreedy
 
@@ -95,17 +107,6 @@ def test_compiled_lgs_equals_its_round_by_round_form(seed, count, density, level
     weights = rng.integers(0, levels, count).astype(float)
     conflicts = [set(np.flatnonzero(row).tolist()) for row in matrix | matrix.T]
     assert LocalGreedy(np.argwhere(matrix), count).pick(weights).tolist() == lgs_by_rounds(weights, conflicts)
-
-
-def lone_client(service, rate, horizon):
-    nodes = [{"id": "a", "role": "client", "service_rates": [service]}]
-    return {
-        "version": 1,
-        "horizon": horizon,
-        "nodes": nodes,
-        "links": [],
-        "tasks": [{"source": "a", "type": 0, "rate": rate}],
-    }
 
 
 @pytest.mark.parametrize(("slots_per_job", "rate"), [(1, 0.3), (1, 0.7), (4, 0.125)])

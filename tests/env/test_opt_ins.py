@@ -7,7 +7,19 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import CONTROLS, assert_same, at_random, jobs_of, line, make, play, random_document, seeds, zeros
+from support import (
+    CONTROLS,
+    assert_same,
+    at_random,
+    jobs_of,
+    line,
+    lone_client,
+    make,
+    play,
+    random_document,
+    seeds,
+    zeros,
+)
 
 from offload_env import ActionError, InputError, Source
 
@@ -124,11 +136,7 @@ def test_a_forks_own_future_does_not_depend_on_the_true_one(control):
 
 
 def test_a_forks_own_arrivals_have_the_right_mean():
-    nodes, tasks = (
-        [{"id": "a", "role": "client", "service_rates": [99]}],
-        [{"source": "a", "type": 0, "rate": 3}],
-    )
-    env = make({"version": 1, "horizon": 50, "nodes": nodes, "tasks": tasks}, "offload")
+    env = make(lone_client(99, 3, 50), "offload")
     env.reset(seed=0)
     totals = [env.unwrapped.fork(seed).run(10) for seed in range(2000)]
     assert (np.mean(totals), np.var(totals)) == (pytest.approx(30, abs=0.4), pytest.approx(30, rel=0.1))

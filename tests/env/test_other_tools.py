@@ -33,22 +33,6 @@ def test_scaling_works_on_batches_and_after_filtering():
     assert envs.step(envs.action_space.sample())[4]["final_obs"][0] in envs.single_observation_space
 
 
-@pytest.mark.extra("learn")
-def test_graphs_come_in_a_sync_batch_and_as_one_pyg_batch():
-    import torch
-
-    from offload_baselines.learned import GraphObservation, graph_batch
-
-    arguments = {"scenario": "small", "resample_network": True, "observe_conflicts": True}
-    graphs = gym.make_vec("EdgeOffload-v0", 3, "sync", wrappers=[GraphObservation], **arguments).reset(
-        seed=0
-    )[0]
-    batch = graph_batch(gym.make_vec("EdgeOffload-v0", 3, **arguments).reset(seed=0)[0])
-    assert batch.num_graphs == len(graphs) == 3
-    for index, graph in enumerate(graphs):
-        torch.testing.assert_close(batch[index].to_dict(), graph.to_dict())
-
-
 @pytest.mark.extra("multiagent")
 @pytest.mark.parametrize("pad", [False, True])
 def test_the_parallel_env_follows_its_reset_options(pad):

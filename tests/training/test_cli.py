@@ -1,5 +1,6 @@
 import json
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -8,33 +9,19 @@ import pandas as pd
 import psutil
 import pytest
 from PIL import Image
-from support import COMMAND, DATA, assert_refused, cli, python, wait_for
+from support import COMMAND, DATA, assert_refused, cli, wait_for
 
-from offload_baselines import BUILT_IN, evaluate
 from offload_env import Source, load_scenario
 from offload_training._commands import app
 from offload_training._render import render
-from offload_training.paper._claims import check_claims
 from offload_training.paper._experiments import published_curves
 
 LINE = DATA / "cases" / "line.scenario.json"
-SWEEP = [
-    "compare",
-    "--policy",
-    "bp_spbp",
-    "--policy",
-    "random",
-    "--instances",
-    "4",
-    "--load",
-    "3",
-    "--load",
-    "5",
-]
+SWEEP = shlex.split("compare --policy bp_spbp --policy random --instances 4 --load 3 --load 5")
 posix = pytest.mark.skipif(os.name != "posix", reason="sends signals to a process group")
 
 
-@pytest.mark.parametrize("command", ["compare", "reproduce", "train", "import", "render"])
+@pytest.mark.parametrize("command", [each.name or each.callback.__name__ for each in app.registered_commands])
 def test_help_has_an_example_and_imports_nothing_heavy(command):
     result = subprocess.run(
         [sys.executable, "-X", "importtime", *COMMAND[1:], command, "--help"], capture_output=True, text=True
@@ -66,18 +53,8 @@ def test_compare_prints_and_writes_everything_and_its_record_reruns(tmp_path):
 
 def test_a_failing_policy_file_keeps_the_other_results(tmp_path):
     (tmp_path / "bad.py").write_text("from offload_baselines import *\nbad = Policy(lambda obs: obs['qeue'])")
-    result = cli(
-        "compare",
-        "--scenario",
-        LINE,
-        "--policy",
-        "bad.py:bad",
-        "--policy",
-        "nearest",
-        "--out",
-        ".",
-        cwd=tmp_path,
-    )
+    policies = ["--policy", "bad.py:bad", "--policy", "nearest"]
+    result = cli("compare", "--scenario", LINE, *policies, "--out", ".", cwd=tmp_path)
     assert_refused(result, "'bad' failed at load 1, network 0, instance 0", "KeyError", "bad.py, line 2")
     assert len(pd.read_csv(tmp_path / "episodes.csv")) == 10
     (tmp_path / "bad.py").write_text((tmp_path / "bad.py").read_text().replace("qeue", "link_rate"))
@@ -164,27 +141,12 @@ def test_import_reports_and_a_failure_leaves_the_output_untouched(tmp_path):
 @pytest.mark.parametrize("suffix", ["png", "gif", pytest.param("mp4", marks=pytest.mark.extra("video"))])
 def test_render_sets_two_policies_side_by_side(tmp_path, suffix):
     out = tmp_path / f"both.{suffix}"
-    cli(
-        "render",
-        "--scenario",
-        "small",
-        "--policy",
-        "nearest",
-        "--policy",
-        "maxweight",
-        "--slots",
-        "6",
-        "--out",
-        out,
-        check=True,
-    )
+    policies = ["--policy", "nearest", "--policy", "maxweight"]
+    cli("render", "--scenario", "small", *policies, "--slots", 6, "--out", out, check=True)
     if suffix == "mp4":
-        assert (
-            python(
-                "import sys, imageio_ffmpeg as f; print(f.count_frames_and_secs(sys.argv[1])[0])", out
-            ).stdout
-            == "6\n"
-        )
+        import imageio_ffmpeg
+
+        assert imageio_ffmpeg.count_frames_and_secs(str(out))[0] == 6
     else:
         with Image.open(out) as image:
             assert (image.size, image.n_frames) == ((1600, 608), 6 if suffix == "gif" else 1)
@@ -197,29 +159,6 @@ def test_reproduce_writes_curves_in_the_published_columns(tmp_path):
     assert list(curves) == list(published)
     assert len(published.merge(curves, on=list(published)[:-1])) == len(published) == 279
     assert (tmp_path / "curves.png").exists()
-
-
-def test_the_claims_hold_on_the_published_curves_and_can_fail():
-    def verdicts(curves, first_infeasible):
-        loads = [1.0, 1.4, 2.0, 2.4]
-        statuses = ["infeasible" if load >= first_infeasible else "ok" for load in loads]
-        return [
-            claim.held
-            for claim in check_claims(
-                pd.DataFrame({"policy": "joint_lp", "load": loads, "status": statuses}), curves
-            )
-        ]
-
-    curves = published_curves()
-    assert verdicts(curves, 2) == [True] * 5
-    swapped = {"joint_SP-BP": "SPBP_SP-BP", "SPBP_SP-BP": "joint_LP", "joint_LP": "joint_SP-BP"}
-    two_types = curves["setting"] == "two_types"
-    curves["scheme"] = (
-        curves["scheme"]
-        .replace(swapped)
-        .where(~two_types, curves["scheme"].replace({"BP_SP-BP": "joint_SP-BP", "joint_SP-BP": "BP_SP-BP"}))
-    )
-    assert verdicts(curves, 1) == [False] * 5
 
 
 def test_compare_sweeps_repeated_flags_on_the_tuning_networks_of_an_own_family(tmp_path):
@@ -264,9 +203,3 @@ def test_render_writes_vector_figures(tmp_path, suffix, mark):
     render(out, ["joint_spbp"], None, Source("mobile", horizon=30), (0, 0), 30, 1, 10)
     assert mark in out.read_bytes()
     assert b"/Image" not in out.read_bytes().replace(b"/ImageB /ImageC /ImageI", b"")
-
-
-def test_the_rules_and_the_shipped_agents_play_mobile():
-    names = [name for name in BUILT_IN if name != "joint_lp"]
-    table = evaluate(names, "mobile", networks=1, instances=1, nodes=25, horizon=60, workers=1)
-    assert (table["policy"].tolist(), (table["cost"] > 0).all()) == (names, True)

@@ -51,28 +51,12 @@ def test_a_short_run_of_the_mwis_trainer_beats_lgs(tmp_path):
 
 
 def test_a_killed_run_resumes_to_the_weights_of_an_unbroken_one(tmp_path):
-    Scenario.from_dict(
-        line()
-        | {
-            "horizon": 30,
-            "links": [
-                {"source": "cam", "target": "mast", "rate": 3},
-                {"source": "mast", "target": "edge", "rate": 3},
-            ],
-            "tasks": [{"source": "cam", "type": 1, "rate": 1}],
-        }
-    ).save(tmp_path / "s.json")
-    arguments = [
-        "train",
-        "--control",
-        "bias",
-        "--scenario",
-        str(tmp_path / "s.json"),
-        "--envs",
-        "4",
-        "--steps",
-        "1800",
-    ]
+    links = [{"source": a, "target": b, "rate": 3} for a, b in (("cam", "mast"), ("mast", "edge"))]
+    tasks = [{"source": "cam", "type": 1, "rate": 1}]
+    Scenario.from_dict(line() | {"horizon": 30, "links": links, "tasks": tasks}).save(
+        file := tmp_path / "s.json"
+    )
+    arguments = ["train", "--control", "bias", "--scenario", str(file), "--envs", "4", "--steps", "1800"]
     checkpoint = tmp_path / "killed" / "checkpoint.safetensors"
     process = subprocess.Popen([*COMMAND, *arguments, "--out", checkpoint.parent])
     wait_for(checkpoint.exists, process)
@@ -82,7 +66,7 @@ def test_a_killed_run_resumes_to_the_weights_of_an_unbroken_one(tmp_path):
 
     from safetensors.torch import load_file
 
-    settings = TrainSettings("bias", scenario=str(tmp_path / "s.json"), envs=4, steps=1800)
+    settings = TrainSettings("bias", scenario=str(file), envs=4, steps=1800)
     train(settings, tmp_path / "whole")
     torch.testing.assert_close(
         load_file(checkpoint), load_file(tmp_path / "whole" / checkpoint.name), rtol=0, atol=0
