@@ -112,6 +112,7 @@ def test_a_row_of_sums_gets_a_warning(read):
     [
         ("row,BaseDateTime,MMSI,x,y", "MMSI", "BaseDateTime"),
         ("row,frame,id,x,y", "id", "frame"),
+        ("row,tick,agent,x,y", "agent", "tick"),
         ("id,timestamp,vehicle_id,x,y", "vehicle_id", "timestamp"),
         ("row,utcTimestamp,userId,x,y", "userId", "utcTimestamp"),
     ],
@@ -126,8 +127,9 @@ def test_a_log_with_unusual_names_is_not_taken_for_fixed_sites(read, header, mov
     assert len(sites["nodes"]) == len(rows)
 
 
-def test_nameless_sites_with_times_get_a_warning(read):
-    document, report = read("animal,seen,x,y\n7,2024-05-01,0,0\n7,2024-05-02,1,0")
+@pytest.mark.parametrize("time", ["2024-05-0", "171460799"])
+def test_nameless_sites_with_times_get_a_warning(read, time):
+    document, report = read(f"animal,seen,x,y\n7,{time}1,0,0\n7,{time}2,1,0")
     assert len(document["nodes"]) == 2
     assert "Warning: each row is taken as a fixed site, though 'seen'" in report
     assert "Warning" not in read("name,owner,built,x,y\na,7,2024-05-01,0,0\nb,7,2024-05-02,1,0")[1]

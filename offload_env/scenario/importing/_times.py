@@ -19,7 +19,8 @@ _SERIAL_DAYS = 25_569, 73_051  # 1970 to 2100, as spreadsheets count
 _FIRST_EPOCH = 1e8  # less than any recent time since 1970, and more than a day's milliseconds
 _EPOCH_UNITS = {13: "ms", 16: "us", 19: "ns"}  # by the digits that they have in our century
 _TIME_OF_DAY = re.compile(r"(\d+):([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?")
-_TIMELY = re.compile(r"(?<!up)time|^date|^frame", re.IGNORECASE)
+_TIMELY = re.compile(r"(?<!up)time|^date|^frame|^(step|slot|tick)$", re.IGNORECASE)
+_EPOCH = re.compile(r"1\d{9}(\d{3}|\.\d+)?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d.*?(Z|UTC|[+-]\d\d(?::?\d\d)?)?)?")
 
 
@@ -57,7 +58,9 @@ def _require_one_count(times: Column, dates: Column) -> None:
 
 
 def may_hold_times(column: Column) -> bool:
-    return bool(_TIMELY.search(column.name) or _ISO.fullmatch(column.cells[0]))
+    return bool(
+        _TIMELY.search(column.name) or any(form.fullmatch(column.cells[0]) for form in (_ISO, _EPOCH))
+    )
 
 
 def read_times(column: Column, report: ImportReport) -> np.ndarray:
