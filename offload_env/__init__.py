@@ -3,9 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-import gymnasium
-
 from offload_env._errors import ActionError, InputError, MissingExtraError, TooLargeError
+from offload_env._registration import register as _register
 
 if TYPE_CHECKING:
     from offload_env.envs._agent_views import AgentViews
@@ -78,13 +77,4 @@ def __dir__() -> list[str]:
     return __all__
 
 
-# The environment refuses a step out of order itself, so Gymnasium's two wrappers would only cost time.
-gymnasium.register(
-    "EdgeOffload-v0",
-    entry_point="offload_env:EdgeOffloadEnv",
-    vector_entry_point="offload_env:EdgeOffloadVectorEnv",
-    order_enforce=False,
-    disable_env_checker=True,
-)
-gymnasium.register("EdgeDispatch-v0", entry_point="offload_env:EdgeDispatchEnv")
-gymnasium.register("EdgeLink-v0", entry_point="offload_env:EdgeLinkEnv")
+_register()

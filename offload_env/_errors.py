@@ -4,6 +4,7 @@ import difflib
 import importlib.util
 import math
 import numbers
+import warnings
 from collections.abc import Collection, Iterable
 
 import numpy as np
@@ -56,6 +57,11 @@ def one_of(name: str, value: object, options: Iterable[str]) -> str:
     return value
 
 
+def no_effect(name: str, cause: str) -> None:
+    """Of an argument that does no harm. One that would leave the user with a wrong result is refused."""
+    warnings.warn(f"{name} has no effect, since {cause}", stacklevel=3)
+
+
 def require_known(caller: str, given: Iterable[str], known: Collection[str]) -> None:
     for name in given:
         if name not in known:
@@ -106,5 +112,5 @@ def require_extra(extra: str, feature: str) -> None:
     if not has_extra(extra):
         raise MissingExtraError(
             f"{feature} needs the extra edge-offload[{extra}]: "
-            f"run pip install '.[{extra}]' in a clone of edge-offload"
+            f'run pip install ".[{extra}]" in a clone of edge-offload'
         )

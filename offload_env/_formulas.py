@@ -50,6 +50,12 @@ def mean_link_weight(link_rates: np.ndarray, service_rates: np.ndarray) -> np.nd
 
 
 def hop_weight(obs: Mapping[str, np.ndarray]) -> np.ndarray:
-    """(B,): h from a batch of observations, up to rounding and never 0."""
+    """(B,): h from a batch of observations, and never 0.
+
+    With `observe=["hop_weight"]` it is the h that the biases know. Otherwise it is worked out from every
+    link's present rate, which a node would not know at once where the network changes.
+    """
+    if "hop_weight" in obs:
+        return np.maximum(obs["hop_weight"][:, 0], 1e-3)
     virtual = obs["service_rate"] * obs["size"][:, None] if "size" in obs else obs["service_rate"]
     return np.maximum(mean_link_weight(obs["mean_link_rate"], virtual), 1e-3)

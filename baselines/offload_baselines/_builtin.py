@@ -1,17 +1,20 @@
 """The reference policies, and how a name, a folder or FILE.py:NAME becomes a policy."""
 
+import hashlib
 import os
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from offload_baselines import _as_actions
 from offload_baselines._agent_files import AgentFiles
 from offload_baselines._maxweight import maxweight
 from offload_baselines._player import IN_TORCH, ON_CONFLICTS
 from offload_baselines._policy import Policy
 from offload_baselines.tuned import spbp_tuned
 from offload_env import InputError
-from offload_env.internal import load_object, require_extra, split_spec, suggestion
+from offload_env.internal import load_object, no_effect, require_extra, split_spec, suggestion
 
 RULES = ("joint_spbp", "spbp_spbp", "bp_spbp", "joint_lp", "nearest", "random")
 LEARNED = ("gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload", "gcn_full")
@@ -25,6 +28,22 @@ class Entrant:
     name: str
     policy: Policy | None  # None: the compiled rule of that name
     spec: str | None  # what names it on the command line
+    is_folder: bool = False
+
+    @cached_property
+    def fingerprints(self) -> dict[str, str]:
+        """Digests of its `weights` and of its `code`, as far as they can be seen."""
+        if self.policy is None or self.spec in BUILT_IN:
+            return {}  # a shipped agent's weights are its mark
+        file = split_spec(self.spec or "")
+        code = (
+            file[0].read_bytes() + file[1].encode() if file else (self.policy._player.source() or "").encode()
+        )
+        found = {
+            "weights": self.policy._player.weights(),
+            "code": code and hashlib.sha256(code).hexdigest()[:16],
+        }
+        return {name: digest for name, digest in found.items() if digest}
 
     @property
     def is_in_engine(self) -> bool:
@@ -32,6 +51,8 @@ class Entrant:
 
 
 def enter(given: Any, model: Any = None) -> Entrant:
+    if isinstance(given, Entrant):
+        return given
     if not isinstance(given, (str, os.PathLike)):
         policy = given if isinstance(given, Policy) else Policy(given)
         return Entrant(policy.name, policy, None)
@@ -56,9 +77,15 @@ def enter(given: Any, model: Any = None) -> Entrant:
     )
 
 
+def check_model(entrants: list[Entrant], model: Any) -> None:
+    if model is not None and not any(each.is_folder for each in entrants):
+        no_effect("model", "no policy is a training folder of your own")
+
+
 def enter_all(given: list[Any], model: Any) -> list[Entrant]:
     """Folders or files that share a name go by their paths."""
     entrants = [enter(each, model) for each in given]
+    check_model(entrants, model)
     names = [entrant.name for entrant in entrants]
     return [
         replace(each, name=each.spec) if each.spec and names.count(each.name) > 1 else each
@@ -67,17 +94,24 @@ def enter_all(given: list[Any], model: Any) -> list[Entrant]:
 
 
 def get_policy(name: str | os.PathLike[str], model: Any = None) -> Policy:
-    """A learned built-in, `maxweight`, `spbp_tuned` or a training folder, as a `Policy` for your own loop.
+    """A built-in policy or a training folder, as a `Policy` that gives its actions for your own loop.
 
     A folder holds weights and no code. If it was trained with your own network or features, give that
     `Model`, or its "FILE.py:NAME", as `model`.
     """
-    policy = enter(name, model).policy
-    if policy is None:
+    (entrant,) = enter_all([name], model)
+    return entrant.policy or _as_policy(entrant.name)
+
+
+def _as_policy(rule: str) -> Policy:
+    if rule == "random":
+        return Policy(act := _as_actions.Random(), name=rule, on_reset=act.reset)
+    if rule in ("bp_spbp", "joint_lp"):
         raise InputError(
-            f"{name} runs inside the engine and takes no observations; pass its name to evaluate() or play()"
+            f"{rule} chooses for each job by itself, which no action can express; pass its name to "
+            "evaluate() or play()"
         )
-    return policy
+    return Policy(getattr(_as_actions, rule), "schedule" if rule == "joint_spbp" else "offload", rule)
 
 
 def _from_weights(given: Any, model: Any) -> Entrant:
@@ -86,7 +120,7 @@ def _from_weights(given: Any, model: Any) -> Entrant:
     name = text if path.name in BUILT_IN else path.name
     if files.card().get("model"):
         require_extra("learn", f"the policy {text!r}, which has a model of your own,")
-        from offload_baselines.learned import AgentFolder
+        from offload_baselines.learned._agents import AgentFolder
 
         actor = AgentFolder(given).actor(model)
         arguments = {"observe": actor.model.observe, "observe_conflicts": actor.control in ON_CONFLICTS}
@@ -94,4 +128,4 @@ def _from_weights(given: Any, model: Any) -> Entrant:
         policy._player.mark = IN_TORCH
     else:
         policy = Policy(files.compiled(), name=name)
-    return Entrant(name, policy, text if given in LEARNED else str(path))
+    return Entrant(name, policy, text if given in LEARNED else str(path), is_folder=given not in LEARNED)

@@ -8,14 +8,23 @@ from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
 from offload_baselines._builtin import Entrant, enter
 from offload_baselines._lp import plan_routes
 from offload_baselines._player import Setup
-from offload_baselines._policy import Policy, masks_of
-from offload_env import ActionError, EdgeOffloadVectorEnv, Episode, InputError, Rollout, Source, View
-from offload_env.internal import describe_failure, one_torch_thread, whole
+from offload_baselines._policy import Policy
+from offload_baselines._side_by_side import SideBySide
+from offload_env import (
+    ActionError,
+    EdgeOffloadEnv,
+    EdgeOffloadVectorEnv,
+    Episode,
+    InputError,
+    Rollout,
+    Source,
+    View,
+)
+from offload_env.internal import HIDES_CONFLICTS, describe_failure, no_effect, one_torch_thread, whole
 
 
 class PolicyError(InputError):
@@ -24,6 +33,19 @@ class PolicyError(InputError):
     def __init__(self, message: str, table: Any = None) -> None:
         super().__init__(message)
         self.table = table
+
+
+class _PlayedOnce(EdgeOffloadEnv):
+    """Playing an episode a second time would show its future."""
+
+    _has_begun = False
+
+    def reset(self, **arguments: Any) -> Any:
+        if self._has_begun and self.slot:
+            raise InputError("its wrapper reset an episode that had begun, and would so know the future")
+        started = super().reset(**arguments)
+        self._has_begun = True
+        return started
 
 
 class Match:
@@ -71,6 +93,7 @@ class Match:
     @contextlib.contextmanager
     def reporting(self) -> Iterator[None]:
         """Turns any failure into a PolicyError that says where play was."""
+        told = HIDES_CONFLICTS.set(functools.cache(self._hides_conflicts))
         try:
             with one_torch_thread():
                 yield
@@ -82,6 +105,17 @@ class Match:
             raise PolicyError(
                 f"policy {self._entrant.name!r} failed at {self.place()}{slot}: {cause}"
             ) from error
+        finally:
+            HIDES_CONFLICTS.reset(told)
+
+    def _hides_conflicts(self) -> bool:
+        """Whether an observation without conflicts misleads. It does not if the user has chosen that."""
+        policy = self._entrant.policy
+        if policy is None or self._entrant.is_in_engine:
+            return False
+        return "observe_conflicts" not in policy._setup(self._setting).arguments and any(
+            self._source.scenario(self._network, instance).has_interference for instance in self.playing
+        )
 
     def place(self) -> str:
         instances = ", ".join(map(str, self.playing))
@@ -118,7 +152,7 @@ class Match:
     def _alone(self, policy: Policy, instance: int) -> Iterator[Any]:
         """Yields the environment after its reset, and after every step."""
         self.playing, self.slot = (instance,), 0
-        env = policy._setup(self._setting).make(self._setting)
+        env = policy._setup(self._setting).make(self._setting, _PlayedOnce)
         observation, over = self._reset(env, instance), False
         act, self.actions[instance] = policy._begin(env), 0.0
         yield env
@@ -133,7 +167,7 @@ class Match:
     def _side_by_side(self, policy: Policy, setup: Setup) -> Iterator[Episode]:
         instances, total = self.playing, 0.0
         if setup.wrapper:
-            envs: Any = _Wrapped([setup.make(self._setting) for _ in instances])
+            envs: Any = SideBySide([setup.make(self._setting, _PlayedOnce) for _ in instances])
             observations = envs.gather(
                 [self._reset(*pair) for pair in zip(envs.envs, instances, strict=True)]
             )
@@ -160,11 +194,11 @@ class Match:
 
     def _reset(self, env: Any, instance: int) -> Any:
         observation, base = env.reset(seed=instance)[0], env.unwrapped
-        if env is not base:
+        if type(env) is not _PlayedOnce:
             wanted = (self._network, instance), self._source.scenario(self._network, instance).digest()
             if (base.seeds, base.scenario.digest()) != wanted:
                 raise InputError(
-                    f"one of its wrappers, in {env}, changes the episode's seeds or load; leave that one "
+                    f"a wrapper or subclass, in {env}, changes the episode's seeds or load; leave that one "
                     "out, for a model with Policy(model, ignore=[ITS_CLASS])"
                 )
         return observation
@@ -183,31 +217,6 @@ def _added(total: Any, action: Any) -> Any:
         return total
 
 
-class _Wrapped:
-    """Wrapped environments in step. One that ends early, as under frame skipping, waits for the others."""
-
-    def __init__(self, envs: list[Any]) -> None:
-        self.envs, self.stepping = envs, 0
-        self._ended = np.zeros(len(envs), bool)
-        self._split = functools.partial(iterate, batch_space(envs[0].action_space, len(envs)))
-
-    def gather(self, observations: list[Any]) -> Any:
-        self._latest, space = observations, self.envs[0].observation_space
-        empty: Any = create_empty_array(space, len(observations))
-        return concatenate(space, observations, empty)
-
-    def action_masks(self) -> np.ndarray:
-        return np.stack([masks_of(env) for env in self.envs])
-
-    def step(self, actions: Any) -> tuple[Any, None, None, np.ndarray, None]:
-        for index, (env, action) in enumerate(zip(self.envs, self._split(actions), strict=True)):
-            if not self._ended[index]:
-                self.stepping = index
-                self._latest[index], _, terminated, truncated, _ = env.step(action)
-                self._ended[index] = terminated or truncated
-        return self.gather(self._latest), None, None, self._ended, None
-
-
 def play(
     policy: Any, scenario: Any = "paper", network: int = 0, instance: int = 0, **arguments: Any
 ) -> Episode:
@@ -215,13 +224,19 @@ def play(
 
     `arguments` are the scenario's: `load`, `horizon`, `server_speed`, `nodes`, or a generator's own.
     """
-    entrant = enter(policy)
-    match = Match(entrant, Source(scenario).varied(**arguments), whole("network", network))
-    instances = (whole("instance", instance),)
-    with match.reporting():
-        (episode,) = match.episodes(instances)
+    entrant, source = enter(policy), Source(scenario).varied(**arguments)
+    episode = play_once(entrant, source, whole("network", network), whole("instance", instance))
     if episode is None:
-        raise InputError(f"{entrant.name} is infeasible at {match.place()}; lower the load")
+        place = f"load {source.load:g}, network {network}, instance {instance}"
+        raise InputError(f"{entrant.name} is infeasible at {place}; lower the load")
+    return episode
+
+
+def play_once(entrant: Entrant, source: Source, network: int, instance: int) -> Episode | None:
+    """None if the rule has no plan for it."""
+    match = Match(entrant, source, network)
+    with match.reporting():
+        (episode,) = match.episodes((instance,))
     return episode
 
 
@@ -241,7 +256,10 @@ def film(
     `figures`, matplotlib figures.
     """
     source, instance = Source(scenario).varied(**arguments), whole("instance", instance)
+    horizon = source.scenario(whole("network", network), instance).horizon
     moments = sorted(whole("each of slots", slot) for slot in slots)
+    if moments and moments[-1] > horizon:
+        no_effect(f"the slot {moments[-1]}", f"the episode ends after {horizon}")
 
     def views(given: Any) -> Iterator[View]:
         match = Match(enter(given), source, whole("network", network))

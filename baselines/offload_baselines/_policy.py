@@ -11,9 +11,10 @@ import gymnasium as gym
 import numpy as np
 
 from offload_baselines._player import Act, FeaturePlayer, Player, Setup, Wrap
+from offload_baselines._side_by_side import masks_of
 from offload_env import InputError
 from offload_env.agents import CompiledAgent
-from offload_env.internal import flag, one_of, shown
+from offload_env.internal import flag, name_of, one_of, shown
 from offload_env.model import CONTROLS
 
 
@@ -24,14 +25,18 @@ class Policy:
 
     Args:
         act: A function from an observation to an action, a `CompiledAgent`, or a Stable-Baselines3 model. A
-            model's control, padding, wrappers and normalisation are read from its environment, or else from
-            its spaces. Another `Policy` is copied, with the changes that you give.
+            model's control, padding, wrappers and normalisation are copied from its environment, and a probe
+            proves that it then plays as trained. Without an environment, a warning says what is assumed.
+            Another `Policy` is copied, with the changes that you give.
         control: What it decides. For a function the default is "schedule".
         name: Its label in tables and plots.
         batched: The function takes and returns arrays with a leading axis of episodes.
-        wrapper: A function that wraps the environment as in training.
+        wrapper: A function that wraps the environment as in training. For a model of `EdgeLink-v0` or
+            `EdgeDispatch-v0`, it wraps that environment, and is applied to each decision.
         normalize: A model's `VecNormalize`, or the path that it was saved to; False for none.
         ignore: Classes of a model's wrappers to leave out, since they change nothing that it sees or does.
+        as_trained: False plays a model although the probe finds a difference, as when you leave out the noise
+            that it was trained with.
         on_reset: Called with the network and instance before each episode of an unbatched function:
             the place to clear its memory and seed its random numbers.
         stochastic: It plays one episode differently each time, on purpose, so no replay can check it.
@@ -52,6 +57,7 @@ class Policy:
         wrapper: Wrap | None = None,
         normalize: Any = None,
         ignore: Iterable[type] = (),
+        as_trained: bool = True,
         on_reset: Callable[[int, int], object] | None = None,
         stochastic: bool = False,
         forks: bool = False,
@@ -61,18 +67,31 @@ class Policy:
         if name is not None and not (isinstance(name, str) and name.strip()):
             raise InputError(f"a policy's name must be text that is not empty, not {shown(name)}")
         is_model = hasattr(act, "predict") and hasattr(act, "policy")
-        if not is_model and (normalize is not None or ignore):
-            raise InputError("normalize and ignore apply to Stable-Baselines3 models only")
+        if not is_model and (normalize is not None or ignore or not as_trained):
+            raise InputError("normalize, ignore and as_trained apply to Stable-Baselines3 models only")
         usual_name = getattr(act, "__name__", type(act).__name__)
         self.name = "policy" if usual_name == "<lambda>" else usual_name
         self._is_named = self._batched = self._stochastic = self._forks = False
         self._given, self._on_reset = Setup({}), on_reset
         if isinstance(act, Policy):
             vars(self).update(vars(act))
+            if wrapper and (act._wrappers or act._player.is_per_decision):
+                effect = (
+                    "not around each decision"
+                    if act._player.is_per_decision
+                    else f"in place of {', '.join(act._wrappers)}"
+                )
+                warnings.warn(
+                    f"wrapper goes around EdgeOffload-v0, {effect}; if that is not meant, give it to the "
+                    "model itself",
+                    stacklevel=2,
+                )
         elif is_model:
-            from offload_baselines.learned._sb3_player import model_player
+            from offload_baselines.learned._sb3_model import Wishes, model_player
 
-            self._player: Player = model_player(act, control, wrapper is not None, normalize, ignore)
+            wishes = Wishes(control, wrapper, normalize, ignore, flag("as_trained", as_trained))
+            self._player: Player = model_player(act, wishes)
+            wrapper = None  # the player applies it
         elif isinstance(act, CompiledAgent):
             self._player = FeaturePlayer(act, act.control, act.digest)
         elif callable(act):
@@ -80,6 +99,8 @@ class Policy:
         else:
             raise InputError(f"a policy is a function or a Stable-Baselines3 model, not {shown(act)}")
 
+        if control and isinstance(self._player, FeaturePlayer) and control != self._player.control:
+            raise InputError(f"the agent was trained under control={self._player.control!r}, not {control!r}")
         given = {"control": control, "pad": pad, "observe_conflicts": observe_conflicts}
         given |= {"observe": observe, "counters": counters}  # type: ignore[dict-item]
         arguments = self._given.arguments | {key: value for key, value in given.items() if value is not None}
@@ -137,6 +158,10 @@ class Policy:
             return None
         return agent if self._given.arguments in ({}, {"control": agent.control}) else None
 
+    @property
+    def _wrappers(self) -> list[str]:
+        return [name_of(self._given.wrapper)] if self._given.wrapper else list(self._player.wrappers)
+
     def _setup(self, setting: dict[str, Any]) -> Setup:
         return self._player.setup(self._given, setting)
 
@@ -155,11 +180,6 @@ class Policy:
         renamed = copy.copy(self)
         renamed.name = self.name if self._is_named else fallback
         return renamed
-
-
-def masks_of(env: gym.Env) -> np.ndarray:
-    """Those of the outermost wrapper that has any."""
-    return np.asarray(env.get_wrapper_attr("action_masks")())
 
 
 def _as_batch(observation: Any) -> Any:

@@ -22,6 +22,8 @@ def solve(
     the shipped one.
     """
     one_of("method", method, ["lgs", "gcn_lgs", "exact"])
+    if folder is not None and method != "gcn_lgs":
+        raise InputError(f"folder holds a GCN, which the method {method} does not use; say method='gcn_lgs'")
     edges, values = _checked(graph, weights)
     if method == "exact":
         return best_independent_set(edges, values).tolist()

@@ -1,6 +1,7 @@
 """Checks a batch of observations, and sets up the Sights that read it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from offload_env.engine._compile import Step
 
 Batch = Mapping[str, np.ndarray]  # observations with a leading axis of environments
 
+# An observation without `conflicts` does not show whether links interfere. Whoever plays it may say so here.
+HIDES_CONFLICTS: ContextVar[Callable[[], bool] | None] = ContextVar("hides_conflicts", default=None)
+
 _ROW_BYTES = 300  # beside its features: what the reader notes, and the network's state
 _NOTES = 6  # per node, type or queue; no reader takes more
 _ALWAYS = ("queue", "busy", "service_rate", "arrival_rate", "bias", "links", "link_rate", "mean_link_rate")
@@ -24,6 +28,7 @@ _AXES |= dict.fromkeys(("queue", "service_rate", "arrival_rate", "bias", "time_l
 _AXES |= dict.fromkeys(("link_rate", "mean_link_rate", "offer_packets", *_OFFERS), "E")
 _AXES |= dict.fromkeys(("size", "priority", "deadline", "next_type", "result_size"), "C")
 _AXES |= dict.fromkeys(("transit", "distance"), "NS") | dict.fromkeys(("clients", "client_mask"), "M")
+_AXES["hop_weight"] = "1"
 _INDICES = {"links": "N", "clients": "N", "servers": "N", "conflicts": "E", "next_type": "C"}
 
 
@@ -36,15 +41,20 @@ class Reader(NamedTuple):
 
 READERS = {
     "schedule": Reader(_link_features.read_links, _link_features.COLUMNS, _OFFERS, ("conflicts",)),
-    "bias": Reader(_queue_features.read_queues, _queue_features.QUEUE_COLUMNS, _OFFERS, ("size",)),
+    "bias": Reader(
+        _queue_features.read_queues, _queue_features.QUEUE_COLUMNS, _OFFERS, ("size", "hop_weight")
+    ),
     "offload": Reader(
         _destination_features.read_destinations,
         _destination_features.COLUMNS,
         ("transit", "distance", "clients", "servers"),
-        ("client_mask", "size"),
+        ("client_mask", "size", "hop_weight"),
     ),
     "full": Reader(
-        _full_features.read_full, _full_features.COLUMNS, _OFFERS, ("conflicts", "offer_packets", *_JOBS)
+        _full_features.read_full,
+        _full_features.COLUMNS,
+        _OFFERS,
+        ("conflicts", "offer_packets", "hop_weight", *_JOBS),
     ),
     "nodes": Reader(_queue_features.read_nodes, _queue_features.NODE_COLUMNS, (), ("transit",)),
 }
@@ -71,6 +81,7 @@ def sights_on(control: str, obs: Batch) -> Sights:
     """Ready for the control's reader. Arrays of the environment's own types are read in place."""
     reader = READERS[control]
     fields = _checked(obs, reader)
+    require_conflicts(control, obs)
     (envs, nodes, types), links = fields["queue"].shape, fields["links"].shape[1]
     sights = Sights(envs)
     for name, values in fields.items():
@@ -97,6 +108,16 @@ def sights_on(control: str, obs: Batch) -> Sights:
     for name, count in {"node_notes": nodes, "type_notes": types, "queue_notes": nodes * types}.items():
         sights.reserve(name, count, _NOTES)
     return sights
+
+
+def require_conflicts(control: str, obs: Batch) -> None:
+    """Of an observation that a policy hands on. The features of links depend on which of them interfere."""
+    is_blind = "conflicts" in READERS[control].optional and "conflicts" not in obs
+    if is_blind and (hides := HIDES_CONFLICTS.get()) and hides():
+        raise InputError(
+            "links interfere in this network, and the built-in features need to see which; pass "
+            "Policy(..., observe_conflicts=True), or False if the agent was trained without"
+        )
 
 
 def _checked(obs: Batch, reader: Reader) -> dict[str, np.ndarray]:

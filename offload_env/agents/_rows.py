@@ -60,6 +60,9 @@ def waiting_work(sight: Sight, node: int) -> float:
 @compiled
 def note_hop(sight: Sight) -> None:
     """h, as `offload_env.model.hop_weight` has it. It is the unit in which features see biases."""
+    if len(sight.hop_weight):
+        sight.lane.hop = max(sight.hop_weight[0], 1e-3)
+        return
     links = others = total = highest = inverses = 0.0
     for link in range(len(sight.links)):
         rate = np.float64(sight.mean_link_rate[link])

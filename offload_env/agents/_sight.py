@@ -47,6 +47,7 @@ class Sight:
     result_size: Annotated[np.ndarray, np.float32, 1]
     power: Annotated[np.ndarray, np.float32, 2]
     energy_price: Annotated[np.ndarray, np.float32, 1]
+    hop_weight: Annotated[np.ndarray, np.float32, 1]
     lane: Annotated[Any, LANE, 0]
 
     # The graph of a whole batch. Each environment adds its rows and arcs.

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import numba
 from numba.core import errors, event
 from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
 
 from offload_env import _formulas
 from offload_env._errors import InputError
@@ -81,18 +82,24 @@ def _lazily(function: Any, signature: Any, options: dict[str, bool]) -> Callable
             if not built:
                 require_compiler()
                 with event.install_listener("numba:compile", _NOTICE):
-                    built.append(_load_or_compile(_named_for_cache(function), signature, options))
+                    built.append(_load_or_compile(_named_for_cache(function, signature), signature, options))
             return next(iter(built[0].overloads.values()))
 
     return build
 
 
-def _named_for_cache(function: FunctionType) -> FunctionType:
-    """Numba watches one file, and overlooks its own bounds checks. It names a cache after __qualname__,
-    so with all that there, no edit, upgrade or setting can reach another kernel."""
+def _processor() -> Any:
+    return cpu_target.target_context.codegen().magic_tuple()
+
+
+def _named_for_cache(function: FunctionType, signature: Any) -> FunctionType:
+    """Numba watches one file, overlooks its own bounds checks, and lets the processes that share a cache race
+    for a file's number. It names a cache after __qualname__, so with a digest of all that there, none can
+    load another kernel. The name is short, since Windows limits a path to 260 characters."""
     named = FunctionType(function.__code__, function.__globals__, function.__name__)
-    digest = _sources_digest(Path(function.__code__.co_filename).parent)
-    named.__qualname__ = f"{function.__qualname__}_{digest}{'_checked' * bool(numba.config.BOUNDSCHECK)}"
+    sources = _sources_digest(Path(function.__code__.co_filename).parent)
+    parts = function.__qualname__, signature, sources, bool(numba.config.BOUNDSCHECK), _processor()
+    named.__qualname__ = "k" + hashlib.sha256(repr(parts).encode()).hexdigest()[:11]
     return named
 
 

@@ -1,5 +1,6 @@
 """Writes what changes in an observation, and the slot's reward."""
 
+from offload_env._formulas import ACTION_GAIN
 from offload_env.engine._compile import Step, compiled
 from offload_env.engine._compute import free_at
 from offload_env.engine._nature import channel_key, link_rate
@@ -83,7 +84,12 @@ def _show_head_age(world: World) -> None:
             world.out_head_age[index, kind] = age
 
 
-OPTIONAL_FIELDS = {"head_age": _show_head_age}
+@Step
+def _show_hop_weight(world: World) -> None:
+    world.out_hop_weight[0] = world.episode.bias_step / ACTION_GAIN
+
+
+OPTIONAL_FIELDS = {"head_age": _show_head_age, "hop_weight": _show_hop_weight}
 
 
 @Step

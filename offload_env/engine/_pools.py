@@ -32,7 +32,8 @@ def next_slot_fits(world: World) -> bool:
 def open_pools(world: World, recorded_jobs: float) -> None:
     """For a new episode. Those of the World's previous one are reused."""
     log = int(recorded_jobs + _FIRST_SIZE) if world.episode["recording"] else 0
-    for pool, size in (("runs", _FIRST_SIZE), ("spare", _FIRST_SIZE), ("log", log)):
+    runs = len(vars(world).get("runs", ())) or _FIRST_SIZE  # an interrupt may have kept `spare` from growing
+    for pool, size in (("runs", runs), ("spare", runs), ("log", log)):
         if pool not in vars(world) or len(getattr(world, pool)) < size:
             setattr(world, pool, np.empty(size, TABLES[pool][1]))
 

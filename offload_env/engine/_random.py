@@ -66,3 +66,9 @@ def _tail(draw: np.uint64) -> float:
         if excess * excess < -2 * math.log(1 - uniform(bits(draw, 1))):
             return _TAIL + excess
         draw = bits(draw, 2)
+
+
+def uniform_draws(key: int, slot: int, count: int) -> np.ndarray:
+    """In NumPy, what `uniform(bits(bits(key, slot), index))` gives for so many indices."""
+    mix = bits.py_func  # type: ignore[attr-defined]
+    return (mix(mix(np.uint64(key), np.array([slot])), np.arange(count)) >> np.uint64(11)) * 2.0**-53

@@ -243,6 +243,7 @@ class World:
     out_conflicts: Annotated[np.ndarray, np.int32, 2]
     out_conflict_mask: Annotated[np.ndarray, np.float32, 1]
     out_head_age: Annotated[np.ndarray, np.float32, 2]
+    out_hop_weight: Annotated[np.ndarray, np.float32, 1]
     out_reward: Annotated[np.ndarray, np.float64, 1]
     out_jobs_in_system: Annotated[np.ndarray, np.int64, 1]
     out_node_rewards: Annotated[np.ndarray, np.float64, 1]
@@ -283,8 +284,10 @@ class World:
             table = np.require(table, requirements="W")
         if not alike or table.ndim != dimensions or not table.flags.carray:
             raise TypeError(f"World.{name} must be a writable, contiguous {dimensions}-d array of {dtype}")
-        vars(self)[name] = table
+        # In this order, an interrupt can lose a table, and cannot leave one that the directory has elsewhere.
+        vars(self).pop(name, None)
         self._directory[row] = (table.ctypes.data, *table.shape, 0, 0)[:3]
+        vars(self)[name] = table
 
     def blank(self, name: str, *shape: int) -> np.ndarray:
         """The table, all zeros. Its memory is reused if it has that shape, which makes a reset cheaper."""

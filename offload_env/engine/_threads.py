@@ -116,6 +116,14 @@ class Crew:
             if not awake[0]:
                 awake[0] = True
                 calls.put(True)
-        while not self._lead(self._program, board):
-            time.sleep(0)
+        self._finish()
         return board[_STATUS]
+
+    def rest(self) -> None:
+        """After an interrupt, a helper may still be in a lane. This waits for it."""
+        self._board[_WANTED] = 0
+        self._finish()
+
+    def _finish(self) -> None:
+        while not self._lead(self._program, self._board):
+            time.sleep(0)

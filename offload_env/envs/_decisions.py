@@ -1,16 +1,16 @@
 """What EdgeDispatch-v0 and EdgeLink-v0 share: one decision a step, cut from a running episode."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar
 
-import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from offload_env._errors import InputError, require_known
-from offload_env.agents._reading import Batch, action_shape
+from offload_env.agents._reading import HIDES_CONFLICTS, Batch, action_shape
 from offload_env.agents._rows import LARGEST_FEATURE
 from offload_env.agents._sites import Reading, Sites
 from offload_env.engine._drivers import run_until
@@ -18,17 +18,18 @@ from offload_env.engine._state import World
 from offload_env.envs._rollout import Fork
 from offload_env.envs._settings import RENDER_MODES, SCENARIO_ARGUMENTS, Settings
 from offload_env.envs._simulator import ResetOptions, Simulator
-from offload_env.envs._single import METADATA, as_seed
+from offload_env.envs._single import METADATA, BaseEnv, as_seed
 from offload_env.rendering._viewer import Viewer
 from offload_env.scenario._scenario import Scenario
 from offload_env.scenario._seeds import FIRST_TRAINING_NETWORK, draw_seed
-from offload_env.scenario._source import resolve
+from offload_env.scenario._source import Source, resolve
 
+_ARGUMENTS = ("scenario", *SCENARIO_ARGUMENTS, "network_seed", "resample_network", "render_mode")
 _MOST_IDLE_SLOTS = 100_000  # searched for a decision, before the scenario counts as having none
 _MOST_IDLE_EPISODES = 200
 
 
-class DecisionEnv(gym.Env[np.ndarray, Any]):
+class DecisionEnv(BaseEnv):
     """A network runs in the background. `reset` stops it at the next decision, and `step` rates that one.
 
     Attributes:
@@ -44,8 +45,7 @@ class DecisionEnv(gym.Env[np.ndarray, Any]):
     _lack: ClassVar[str]  # what a scenario without any decision lacks
 
     def __init__(self, scenario: Any = "paper", **arguments: Any) -> None:
-        known = [*SCENARIO_ARGUMENTS, "network_seed", "resample_network", "render_mode"]
-        require_known(f"{type(self).__name__}.__init__()", arguments, known)
+        require_known(f"{type(self).__name__}.__init__()", arguments, _ARGUMENTS)
         family = resolve(scenario)
         usual = {"resample_network": "network_seed" not in arguments and family.count != 1}
         self._settings = Settings(family, self.control, **usual | arguments)  # type: ignore[arg-type]
@@ -57,6 +57,7 @@ class DecisionEnv(gym.Env[np.ndarray, Any]):
         self._network: Simulator | None = None
         self._reading: Reading | None = None
         self._is_due = False
+        self._is_sound = False  # an interrupt has not left the background halfway through a change
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_reading": None}  # it holds addresses
@@ -72,6 +73,12 @@ class DecisionEnv(gym.Env[np.ndarray, Any]):
 
         `decide` takes this environment's observations, a row each, and gives an action for each.
         """
+        if cls.control == "schedule" and "conflicts" not in obs and HIDES_CONFLICTS.get() is None:
+            warnings.warn(
+                "the observation has no conflicts, so it is assumed that no links interfere; make the "
+                "environment with observe_conflicts=True",
+                stacklevel=2,
+            )
         sites = Reading(cls.control, obs).sites()
         views = cls._views(sites)
         actions = np.zeros(action_shape(cls.control, obs), cls._actions().dtype)
@@ -91,10 +98,11 @@ class DecisionEnv(gym.Env[np.ndarray, Any]):
         require_known("reset()", options or {}, [])
         super().reset(seed=as_seed(seed))
         self._is_due = False
-        if seed is not None:
+        if seed is not None or not self._is_sound:
             self._network = None
+        self._is_sound = False
         self._seek()
-        self._is_due = True
+        self._is_sound = self._is_due = True
         return self._view.copy(), self._info()
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -108,6 +116,20 @@ class DecisionEnv(gym.Env[np.ndarray, Any]):
             self._running().actions[0] = whole
         self._is_due = False
         return self._view.copy(), reward, True, False, self._info() | details
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The arguments that it plays by, defaults included."""
+        return {name: getattr(self._settings, name) for name in _ARGUMENTS}
+
+    @property
+    def source(self) -> Source:
+        """What gives its scenarios."""
+        return self._settings.source
+
+    def set_load(self, load: float) -> None:
+        """Changes the load. The next reset starts a new episode in the background."""
+        self._settings, self._is_sound = replace(self._settings, load=load), False
 
     def render(self) -> Any:
         return self._viewer.render(self._scenario, self._world)

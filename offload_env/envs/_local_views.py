@@ -21,7 +21,16 @@ _LINK_FIELDS = (
     "offer_packets",
     "offer_progress",
 )
-_COMMON_FIELDS = ("size", "priority", "deadline", "miss_penalty", "next_type", "result_size", "energy_price")
+_COMMON_FIELDS = (
+    "hop_weight",
+    "size",
+    "priority",
+    "deadline",
+    "miss_penalty",
+    "next_type",
+    "result_size",
+    "energy_price",
+)
 
 
 class Seats(NamedTuple):

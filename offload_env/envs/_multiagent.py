@@ -36,12 +36,14 @@ class EdgeOffloadParallelEnv(ParallelEnv):
         chosen: dict[str, Any] = {"network_seed": network_seed}
         env = EdgeOffloadEnv(**self._arguments | chosen)
         views = AgentViews(env, self._flatten)
-        self._env, self._views, self._network_seed = env, views, network_seed
+        self._network_seed: int | None = None  # until all fits it, in case of an interrupt
+        self._env, self._views = env, views
         self.possible_agents = list(views.agents)
         self.agents: list[str] = []
         self.observation_spaces = {agent: copy.deepcopy(views.view_space) for agent in views.agents}
         self.action_spaces = {agent: copy.deepcopy(views.agent_action_space) for agent in views.agents}
         self.state_space = spaces.flatten_space(scaling(env.observation_space)[1])
+        self._network_seed = network_seed
 
     def observation_space(self, agent: str) -> spaces.Space:
         return self.observation_spaces[agent]

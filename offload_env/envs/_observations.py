@@ -37,8 +37,8 @@ def observation_fields(sizes: Sizes, settings: Settings, features: Features) -> 
         "links": Field((links, 2), np.int32, last_node),
     }
     masks = {"node_mask": nodes, "link_mask": links}
-    if "head_age" in settings.observe:
-        fields["head_age"] = Field((nodes, types))
+    optional = {"head_age": Field((nodes, types)), "hop_weight": Field((1,))}
+    fields |= {name: optional[name] for name in settings.observe}
     if settings.scheme.separated:
         fields["transit"] = fields["distance"] = Field((nodes, servers))
         fields["clients"] = Field((clients,), np.int32, last_node)

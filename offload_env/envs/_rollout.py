@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
-from offload_env._errors import InputError, flag, one_of, whole
+from offload_env._errors import InputError, flag, no_effect, one_of, whole
 from offload_env.agents._agent import CompiledAgent, Seat
 from offload_env.engine import _records, _setup
 from offload_env.engine._drivers import begin, run_until
@@ -175,6 +175,8 @@ class Fork:
             raise InputError(
                 "the true future is not open to a policy under evaluation; use fork() without it"
             )
+        if true_future and seed:
+            no_effect("seed", "the true future is not drawn")
         self._world = fork_world(world, None if true_future else whole("seed", seed, 0, _LARGEST_SEED))
         self._rules = rules
         self._settings, self._features, self._space = rules

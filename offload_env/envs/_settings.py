@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from offload_env._errors import InputError, flag, one_of, require_known, shown, whole
+from offload_env._errors import InputError, flag, no_effect, one_of, require_known, shown, whole
 from offload_env.engine._compile import require_compiler
 from offload_env.engine._observe import OPTIONAL_FIELDS
 from offload_env.engine._slots import CONTROL_SCHEMES, Scheme
@@ -59,6 +59,8 @@ class Settings:
                 "resample_network needs a preset, a function or a list; a scenario file or object has one "
                 "network"
             )
+        if self.resample_network and self.network_seed:
+            no_effect("network_seed", "resample_network draws a network at each reset")
 
     @classmethod
     def parse(cls, arguments: dict[str, Any]) -> "Settings":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -19,6 +20,7 @@ from offload_env.envs._settings import RENDER_MODES, Settings
 from offload_env.envs._simulator import Simulator
 from offload_env.rendering._viewer import FRAMES_PER_SECOND, View, Viewer
 from offload_env.scenario._scenario import Scenario
+from offload_env.scenario._source import Source
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +28,15 @@ if TYPE_CHECKING:
 METADATA = {"render_modes": RENDER_MODES, "render_fps": FRAMES_PER_SECOND}
 
 
-class EdgeOffloadEnv(gym.Env[Any, np.ndarray]):
+class BaseEnv(gym.Env[Any, Any]):
+    """What the three environments share."""
+
+    def hand_to(self, function: Callable[[Any], Any]) -> Any:
+        """Calls the function with this environment. Through `env_method`, it reaches one in a subprocess."""
+        return function(self)
+
+
+class EdgeOffloadEnv(BaseEnv):
     """Computation offloading in a wireless multi-hop network.
 
     ## Description
@@ -129,6 +139,11 @@ class EdgeOffloadEnv(gym.Env[Any, np.ndarray]):
     def arguments(self) -> dict[str, Any]:
         """The arguments that it was made with, defaults included."""
         return self._simulator.settings.as_arguments()
+
+    @property
+    def source(self) -> Source:
+        """What gives its scenarios, at the load of the next reset."""
+        return self._simulator.lanes[0].source
 
     @property
     def seeds(self) -> tuple[int, int]:

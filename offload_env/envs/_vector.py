@@ -24,7 +24,7 @@ from offload_env.envs._simulator import Lane, ResetOptions, Simulator
 from offload_env.envs._single import METADATA, as_seed
 from offload_env.rendering._viewer import Viewer
 from offload_env.scenario._scenario import Scenario
-from offload_env.scenario._source import resolve
+from offload_env.scenario._source import Source, resolve
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,6 +88,8 @@ class EdgeOffloadVectorEnv(VectorEnv):
             raise InputError(f"reset_mask must be a boolean array of shape ({self.num_envs},)")
         checked = self._simulator.reset_options(options)
         super().reset(seed=seeds[0])
+        if self._crew and self._crew.pid == os.getpid():
+            self._crew.rest()
         infos: dict[str, Any] = {}
         for index in np.flatnonzero(chosen).tolist():
             infos = self._add_info(infos, self._reset_lane(index, seeds[index], checked), index)
@@ -187,6 +189,11 @@ class EdgeOffloadVectorEnv(VectorEnv):
     def arguments(self) -> dict[str, Any]:
         """The arguments of environment 0, defaults included."""
         return self._simulator.settings.as_arguments()
+
+    @property
+    def source(self) -> Source:
+        """What gives the scenarios of environment 0."""
+        return self._lane(0).source
 
     @property
     def scenarios(self) -> list[Scenario]:

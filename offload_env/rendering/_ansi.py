@@ -3,18 +3,20 @@
 import numpy as np
 
 from offload_env._errors import printable
+from offload_env._platform import for_console
 from offload_env.rendering._snapshot import Snapshot
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._parts import ROLES
 
-_BARS = " ▁▂▃▄▅▆▇█"
+_BARS, _ASCII_BARS = " ▁▂▃▄▅▆▇█", " .:-=+*#@"
 _ROWS = 10
 
 
 def as_text(scenario: ScenarioData, snapshot: Snapshot) -> str:
     network, recent = scenario._network, snapshot.history[-60:]
     totals = snapshot.backlog.sum(axis=1) + snapshot.in_transit
-    chart = "".join(_BARS[level] for level in np.ceil(8 * recent / max(1, recent.max(initial=0))).astype(int))
+    bars = _BARS if for_console(_BARS) == _BARS else _ASCII_BARS
+    chart = "".join(bars[level] for level in np.ceil(8 * recent / max(1, recent.max(initial=0))).astype(int))
     lines = [f"slot {snapshot.slot} of {scenario.horizon}: {totals.sum()} jobs wait  {chart}".rstrip()]
     fullest = [node for node in np.argsort(-totals, kind="stable")[:_ROWS] if totals[node]]
     if fullest:
@@ -30,4 +32,4 @@ def as_text(scenario: ScenarioData, snapshot: Snapshot) -> str:
         f"{len(snapshot.active)} active links: "
         + ", ".join(arrows + ["..."] * (len(snapshot.active) > len(arrows)))
     )
-    return "\n".join(lines + snapshot.costs) + "\n"
+    return for_console("\n".join(lines + snapshot.costs) + "\n")

@@ -1,5 +1,6 @@
 """The bytes of a user's file, out of gzip or a workbook if need be, and never beyond the size limit."""
 
+import contextlib
 import csv
 import gzip
 import io
@@ -35,6 +36,16 @@ def read_bytes(path: Path, sheet: str | None = None) -> bytes:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old or encrypted spreadsheet; save it as .xlsx or CSV")
     return data
+
+
+def has_sheet(path: Path, sheet: str) -> bool:
+    import openpyxl
+
+    with contextlib.suppress(Exception):  # it is no workbook
+        data = path.read_bytes()
+        book = io.BytesIO(_unzipped(data) if data.startswith(b"\x1f\x8b") else data)
+        return sheet in openpyxl.load_workbook(book, read_only=True).sheetnames
+    return False
 
 
 def _unzipped(data: bytes) -> bytes:

@@ -1,6 +1,7 @@
 """One network with its channels and traffic, and how to read it. `Scenario` adds the files."""
 
 import hashlib
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -212,7 +213,11 @@ class ScenarioData:
         return self._network_digest if network_only else self._digest
 
     def between(self, start: int, stop: int) -> Self:
-        """The slots from `start` up to but not including `stop`, as a scenario of their own."""
+        """The slots from `start` up to but not including `stop`, as a scenario of their own.
+
+        A traced task keeps a `rate` of its own. One that is just the trace's mean would tell the future, so
+        it becomes the mean before `start` or, for the first part, which is there to train on, that part's.
+        """
         whole("stop", stop, whole("start", start, 0, self.horizon - 1) + 1, self.horizon)
 
         def earlier(slots: Any) -> Any:
@@ -220,7 +225,9 @@ class ScenarioData:
 
         tasks, rates = self._tasks, self._tasks.rates.copy()
         traces = {task: trace[start:stop] for task, trace in tasks.traces.items()}
-        rates[list(traces)] = [trace.mean() for trace in traces.values()]
+        for task, trace in tasks.traces.items():
+            if math.isclose(rates[task], trace.mean()):
+                rates[task] = trace[: start or stop].mean()
         timeline = self._timeline and self._timeline.between(start, stop)
         return replace(
             self,

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from offload_env._formulas import NEVER
 from offload_env.scenario._interference import Reach, pairs_within
 from offload_env.scenario._parts import CLIENT, RELAY, SERVER, Network, Tasks
+from offload_env.scenario._seeds import uniform
 
 GROUP_SIZE = 4
 LINK_RATES = (10, 42)
@@ -79,7 +80,7 @@ def square_side(nodes: int) -> float:
 
 def scattered_layout(rng: RandomState, nodes: int, client_rates: tuple[float, float]) -> Layout:
     """The nodes of `geometric`, without links."""
-    positions = rng.uniform(0, square_side(nodes), (nodes, 2))
+    positions = uniform(rng, 0, square_side(nodes), (nodes, 2))
     positions = positions[np.argsort(positions[:, 1])]  # neighbours in space are then neighbours in memory
     servers, relays = geometric_roles(nodes)
     roles = rng.permutation(np.repeat([SERVER, RELAY, CLIENT], [servers, relays, nodes - servers - relays]))
@@ -115,7 +116,7 @@ def base_rates(
     base = np.zeros(len(roles))
     # Pareto with shape 2 and minimum 8, through sqrt, which rounds alike on every machine.
     base[roles == SERVER] = 8 / np.sqrt(1 - rng.rand(int(np.count_nonzero(roles == SERVER))))
-    base[roles == CLIENT] = rng.uniform(*client_rates, np.count_nonzero(roles == CLIENT))
+    base[roles == CLIENT] = uniform(rng, *client_rates, np.count_nonzero(roles == CLIENT))
     return base
 
 
@@ -149,9 +150,11 @@ def random_tasks(
 ) -> Tasks:
     """The paper's traffic at load 1. `shares` draws how many of the clients have each type."""
     clients = network.clients
-    hosts = [np.sort(rng.permutation(clients)[: round(shares.uniform(0.3, 1) * len(clients))]) for _ in kinds]
+    hosts = [
+        np.sort(rng.permutation(clients)[: round(uniform(shares, 0.3, 1) * len(clients))]) for _ in kinds
+    ]
     sources = np.concatenate(hosts)
-    rates = rng.uniform(*task_rates, len(sources))
+    rates = uniform(rng, *task_rates, len(sources))
     bursty = rng.rand(len(sources)) < bursty_share
     starts = (rng.rand(len(sources)) * 0.8 * horizon).astype(np.int64) * bursty
     return Tasks(

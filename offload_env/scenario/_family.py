@@ -50,6 +50,11 @@ class Family:
         """What a sweep's record calls it."""
         return self.label
 
+    @property
+    def parameters(self) -> set[str]:
+        """Those of its own that it takes by name."""
+        return set()
+
     def usual_horizon(self) -> int | None:
         """None where each scenario has its own."""
         return None

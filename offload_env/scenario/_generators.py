@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.random import RandomState
 
-from offload_env._errors import InputError, amount, one_of, shown, whole
+from offload_env._errors import InputError, amount, no_effect, one_of, shown, whole
 from offload_env._memory import require_memory
 from offload_env.scenario import _draws as draws
 from offload_env.scenario._data import ScenarioData, with_load
@@ -25,7 +25,7 @@ from offload_env.scenario._limits import (
 )
 from offload_env.scenario._parts import CLIENT, Channels, Network
 from offload_env.scenario._scenario import Scenario, as_scenario
-from offload_env.scenario._seeds import stream
+from offload_env.scenario._seeds import stream, uniform
 
 
 def _pair(name: str, given: Any, least: float, most: float) -> tuple[float, float]:
@@ -90,6 +90,8 @@ class _Generator(Family):
             link_std=_pair("link_std", [self.link_std] * 2, 0, MAX_RATE)[0],
             bursty_share=_pair("bursty_share", [self.bursty_share] * 2, 0, 1)[0],
         )
+        if self.energy_price and not any(self.client_power):
+            no_effect("energy_price", "client_power is 0")
 
     def __call__(self, network_seed: int, instance: int = 0) -> Scenario:
         """The scenario that an environment plays for this pair of seeds."""
@@ -140,7 +142,7 @@ class _Generator(Family):
             len(network.links),
             horizon or draws.USUAL_HORIZON,
         )
-        channels = Channels(rng.uniform(*self.link_rates, links), np.full(links, self.link_std))
+        channels = Channels(uniform(rng, *self.link_rates, links), np.full(links, self.link_std))
         shares = self._shares(rng, seed, instance)
         types = self._job_types
         kinds = types.firsts if types else np.arange(len(self.types))

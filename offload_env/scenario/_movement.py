@@ -12,6 +12,7 @@ from offload_env._graphs import adjacency
 from offload_env._memory import require_memory
 from offload_env.scenario._interference import pairs_within
 from offload_env.scenario._limits import MAX_LINKS, check_count
+from offload_env.scenario._seeds import uniform
 from offload_env.scenario._timeline import Change
 
 _SIGHTING_BYTES = 600.0  # with its links, at six neighbours
@@ -19,14 +20,14 @@ _SIGHTING_BYTES = 600.0  # with its links, at six neighbours
 
 def random_waypoints(rng: RandomState, starts: np.ndarray, side: float, step: float) -> Iterator[np.ndarray]:
     """Positions, `step` apart along each path. A node heads for one uniform point after another."""
-    here, goals = starts.copy(), rng.uniform(0, side, starts.shape)
+    here, goals = starts.copy(), uniform(rng, 0, side, starts.shape)
     while True:
         yield here
         left = np.full(len(here), step)
         while (arriving := np.flatnonzero(_lengths(goals - here) <= left)).size:
             left[arriving] -= _lengths(goals - here)[arriving]
             here = here.copy()
-            here[arriving], goals[arriving] = goals[arriving], rng.uniform(0, side, (len(arriving), 2))
+            here[arriving], goals[arriving] = goals[arriving], uniform(rng, 0, side, (len(arriving), 2))
         here = here + (goals - here) * (left / _lengths(goals - here))[:, None]
 
 

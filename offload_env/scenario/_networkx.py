@@ -42,7 +42,10 @@ def from_networkx(graph: nx.Graph, **options: Any) -> ScenarioData:
         topology.add_node(str(node), attributes, f"node {node!r}")
     for source, target, attributes in graph.edges(data=True):
         topology.add_link(str(source), str(target), attributes, f"edge {source!r}-{target!r}")
-    scenario = build_scenario(topology, Options.parse(options), report)
+    (chosen := Options.parse(options)).refuse("a graph is no table of positions", "sites")
+    if not (chosen.arrivals or chosen.link_rates):
+        chosen.refuse("no file is read", "encoding")
+    scenario = build_scenario(topology, chosen, report)
     for line in report.warnings:
         warnings.warn(line, stacklevel=3)
     return scenario

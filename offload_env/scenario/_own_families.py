@@ -87,6 +87,10 @@ class Function(Family):
     def identity(self) -> str:
         return f"function {self.label}"  # a sweep compares the scenarios themselves
 
+    @property
+    def parameters(self) -> set[str]:
+        return set(list(self._signature.parameters)[1:])
+
     def episodes(self, network_seed: int) -> Episodes:
         if "instance" in self._signature.parameters:
             return functools.partial(self._episode, network_seed)

@@ -1,6 +1,7 @@
 """Turns seeds into random streams. What they give is part of the compatibility promise."""
 
 import hashlib
+from typing import Any
 
 import numpy as np
 
@@ -25,3 +26,8 @@ def draw_seed(rng: np.random.Generator, least: int = 0) -> int:
         product = int(raw.randint(2**32, dtype=np.uint32)) * span
         if product % 2**32 >= 2**32 % span:
             return least + (product >> 32)
+
+
+def uniform(rng: np.random.RandomState, low: float, high: float, shape: Any = None) -> Any:
+    """`rng.uniform` fuses its multiplication and addition on some processors, which changes the last bit."""
+    return low + (high - low) * rng.random_sample(shape)

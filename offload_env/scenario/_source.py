@@ -2,11 +2,11 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from offload_env._errors import InputError, amount, shown, suggestion, whole
+from offload_env._errors import InputError, amount, no_effect, shown, suggestion, whole
 from offload_env._user_code import load_object, split_spec
 from offload_env.scenario._data import ScenarioData, with_load, with_server_speed
 from offload_env.scenario._family import Episodes, Family
@@ -18,6 +18,10 @@ from offload_env.scenario._scenario import Scenario, as_scenario, load_scenario
 
 ScenarioLike = str | os.PathLike[str] | Scenario | Family | Callable[..., Any] | Sequence[Any]
 _SUFFIXES = (".json", ".yaml", ".yml")
+# Names that are easily taken for a scenario's arguments, and what to say in their place.
+_MISTAKEN = dict.fromkeys(("network_seed", "networks"), "network=") | {"loads": "load="}
+_MISTAKEN |= dict.fromkeys(("seed", "instances"), "instance=")
+_MISTAKEN |= {name: f"Policy(..., {name}=)" for name in ("control", "pad", "observe", "observe_conflicts")}
 
 
 def resolve(given: Any, spec: str | None = None) -> Family:
@@ -32,6 +36,12 @@ def resolve(given: Any, spec: str | None = None) -> Family:
         return Listed([_member(each, at) for at, each in enumerate(given)], "the list of scenarios", spec)
     if callable(given):
         return Function(given, spec)
+    if isinstance(given, Mapping):
+        raise InputError(
+            "scenario is a dict. If it holds the environment's arguments, as RLlib's env_config does, unpack "
+            "it: register_env(NAME, lambda config: gymnasium.make(ID, **config)). If it holds a scenario "
+            "file's content, pass Scenario.from_dict(it)"
+        )
     raise InputError(
         "scenario must be a preset's name, a path, a Scenario, a list of them or a function of the network "
         f"seed, not {shown(given)}"
@@ -136,6 +146,8 @@ class Source:
             self._network = drawn._network, with_server_speed(drawn._network, self._server_speed)
         if self._scenario is None or self._scenario[0] is not drawn:
             changes = {"_network": self._network[1], "_tasks": with_load(drawn._tasks, self.load)}
+            if self.load != 1 and 0 < len(drawn._tasks.rates) == len(drawn._tasks.traces):
+                no_effect("load", f"all arrivals of {self.label} are recorded; lower server_speed instead")
             if self._price is not None and not drawn.features.power:
                 raise InputError(
                     f"energy_price would change nothing, since no node of {self.label} has a power"
@@ -151,6 +163,9 @@ class Source:
         """With other arguments. Those that a Source lacks go to its generator or function."""
         usual = self.arguments | self._given
         arguments = usual | {name: changes.pop(name) for name in usual.keys() & changes.keys()}
+        family = arguments["scenario"] = resolve(arguments["scenario"])
+        for name in changes.keys() & _MISTAKEN.keys() - family.parameters:
+            raise InputError(f"{name} is no argument of the scenario; say {_MISTAKEN[name]}")
         if changes:
-            arguments["scenario"] = resolve(arguments["scenario"]).varied(changes)
+            arguments["scenario"] = family.varied(changes)
         return Source(**arguments)

@@ -1,4 +1,4 @@
-"""Models of EdgeDispatch-v0 and EdgeLink-v0 under `evaluate`."""
+"""Stock learners on EdgeDispatch-v0 and EdgeLink-v0. test_probe.py has their wrappers."""
 
 import functools
 
@@ -12,7 +12,7 @@ pytest.importorskip("sb3_contrib")
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO, SAC
-from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 
 def untrained(algorithm, env):
@@ -59,13 +59,8 @@ def test_a_model_decides_everywhere_as_it_was_trained_live_and_loaded(algorithm,
         assert makespans(Policy(loaded, normalize=env if normalised else None)) == expected
 
 
-def test_a_wrapper_that_cannot_be_repeated_is_refused():
+def test_a_model_keeps_its_control():
     env = EdgeLinkEnv("small")
-    doubled = gym.wrappers.TransformObservation(env, lambda obs: 2 * obs, env.observation_space)
-    with pytest.raises(InputError, match="TransformObservation"):
-        Policy(PPO("MlpPolicy", doubled))
-    with pytest.raises(InputError, match="changes its spaces"):
-        Policy(PPO("MlpPolicy", VecFrameStack(DummyVecEnv([lambda: env]), 2)))
     with pytest.raises(InputError, match="control='schedule'"):
         Policy(PPO("MlpPolicy", env), control="bias")
     assert Policy(PPO("MlpPolicy", gym.wrappers.ClipReward(env, -1, 1))).control == "schedule"

@@ -212,7 +212,7 @@ def test_overload_is_flagged_and_a_busy_stable_queue_is_not():
     scenario = Scenario.from_dict(lone_client(10, 10, 1000))
     table = evaluate(["joint_spbp"], scenario, loads=[0.1, 0.9, 1.1], instances=20)
     assert summarize(table)["overloaded"].tolist() == [0, 0, 20]
-    assert not is_growing(np.minimum(np.arange(1000), 400))
+    assert not is_growing(np.minimum(np.arange(1000), 400), 10_000)
 
 
 def test_names_stay_text_in_every_output(tmp_path):

@@ -94,10 +94,10 @@ def test_a_policy_that_is_random_on_purpose_has_a_way_through(tmp_path, recwarn)
     rng = np.random.default_rng(0)
     noisy = Policy(lambda obs: rng.uniform(-1, 1, len(obs["links"])), name="noisy")
     first = evaluate([Policy(noisy, stochastic=True)], **QUICK, out=tmp_path, workers=2)
-    assert evaluate([Policy(noisy, stochastic=True)], **QUICK, out=tmp_path).equals(first)
     assert not [each for each in recwarn if "noisy" in str(each.message)]
-    with pytest.warns(UserWarning, match="differently each time.*stochastic=True"):
-        assert evaluate([noisy], **QUICK, out=tmp_path).equals(first)
+    for policy in (noisy, Policy(noisy, stochastic=True)):
+        with pytest.warns(UserWarning, match="differently each time.*seed it in on_reset"):
+            assert evaluate([policy], **QUICK, out=tmp_path).equals(first)
 
 
 def test_workers_play_the_parents_module_also_after_a_reload(module, recwarn):

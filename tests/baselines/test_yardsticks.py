@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from support import changing, extended_document, random_document, seeds
 
-from offload_baselines import bound, capacity, play, sustained_load
+from offload_baselines import bound, capacity, evaluate, play, sustained_load
 from offload_env import InputError, Scenario
 
 
@@ -157,10 +157,51 @@ def test_the_search_finds_the_capacity_of_a_line():
         (capacity, "mobile", "capacity does not model deadlines, results, changes"),
         (capacity, scenario(*LINE, outages=[{"node": "S", "start": 1, "stop": 2}]), "does not model outages"),
         (capacity, scenario(*LINE[:2], {"a": {"trace": [1]}}, 1), "does not model arrival traces"),
-        (capacity, scenario(*LINE[:2], {"a": {"rate": 1, "start": 5}}), "no task of this episode is steady"),
+        (capacity, scenario(*LINE[:2], {"a": {"rate": 1, "stop": 5}}), "no task of this episode is steady"),
         (functools.partial(sustained_load, "joint_spbp"), "apps", "does not model deadlines"),
     ],
 )
 def test_what_is_not_modelled_is_refused_by_name(function, given, message):
     with pytest.raises(InputError, match=message):
         function(given)
+
+
+@pytest.mark.parametrize("mu", [0.01, 0.05, 0.3, 1, 7, 100])
+@pytest.mark.parametrize("instance", range(3))
+def test_the_search_finds_the_capacity_of_one_server(mu, instance, recwarn):
+    network = scenario({"a": [0], "S": [mu]}, {"aS": 1000}, {"a": {"rate": 0.01}}, 1000)
+    assert sustained_load("joint_spbp", network, instance=instance) == pytest.approx(100 * mu, rel=0.15)
+    assert not recwarn
+
+
+def test_too_short_an_episode_gets_a_warning_with_a_horizon_that_works():
+    network = scenario({"a": [0], "S": [0.05]}, {"aS": 10}, {"a": {"rate": 0.01}}, 1000)
+    with pytest.warns(UserWarning, match="too few jobs.*horizon=") as caught:
+        sustained_load("joint_spbp", network, horizon=1000)
+    horizon = int(str(caught.pop().message).rpartition("=")[2])
+    assert sustained_load("joint_spbp", network, horizon=horizon) == pytest.approx(5, rel=0.15)
+    overloaded = (
+        evaluate(["joint_spbp"], network, [2.5, 10], instances=20).groupby("load")["overloaded"].mean()
+    )
+    assert (overloaded[2.5], overloaded[10] >= 0.85) == (0, True)
+
+
+def test_an_infeasible_load_is_not_carried():
+    assert 0 < sustained_load("joint_lp", "small") < capacity("small")
+
+
+def test_a_task_that_starts_late_counts_or_is_named():
+    def late(**span):
+        return scenario(
+            {"a": [0], "b": [0], "S": [11]}, {"aS": 99, "bS": 99}, {"a": {"rate": 1}, "b": {"rate": 4} | span}
+        )
+
+    assert capacity(late(start=1)) == pytest.approx(2.2) == capacity(late(stop=1900))
+    with pytest.warns(UserWarning, match=r"tasks\[1\] lasts only 500.*between"):
+        assert capacity(late(start=1500)) == pytest.approx(11)
+    assert capacity(late(start=1500).between(1500, 2000)) == pytest.approx(2.2)
+
+
+def test_bound_takes_an_outage_without_an_end():
+    jobs, outages = {"a": {"trace": [4, 0, 0, 0, 0, 0]}}, [{"node": "S", "start": 0}]
+    assert 4 <= bound(scenario({"a": [0], "S": [9]}, {"aS": 2}, jobs, 6, outages=outages)) <= 6

@@ -161,3 +161,24 @@ def test_the_trainers_run_on_jobs_with_costs(control, algo, tmp_path):
         ["spbp_spbp" if control == "offload" else "joint_spbp", tmp_path], short, networks=2, instances=1
     )
     assert np.isfinite([*table["cost"], *(ratio for _, ratio in card["curve"])]).all()
+
+
+@pytest.mark.parametrize("needs", ["time_left", "the size of its own network"])
+def test_an_edit_shows_in_features_that_fit_only_their_own_scenario(needs, tmp_path):
+    def features(unit):
+        def sites(obs):
+            column = obs["time_left"] if needs == "time_left" else obs["queue"].reshape(-1, 15, 5)
+            return queue_sites(obs).adding(column.ravel() / unit)
+
+        return Model(features=sites)
+
+    def settings(unit):
+        return TrainSettings(
+            "bias", scenario="apps", nodes=15, loads=[5], horizon=10, steps=40, envs=4, model=features(unit)
+        )
+
+    train(settings(10), tmp_path)
+    assert get_policy(tmp_path, features(10)).control == "bias"
+    for use in (lambda: get_policy(tmp_path, features(3)), lambda: train(settings(3), tmp_path)):
+        with pytest.raises(InputError, match="other features"):
+            use()

@@ -81,6 +81,9 @@ def _compare_command(
         str | None,
         Option(help="A column, or FILE.py:NAME of a function of an Episode. [default: cost, or makespan]"),
     ] = None,
+    better: Annotated[
+        str | None, Option(help="Which values of the metric win: lower or higher. [default: lower]")
+    ] = None,
     horizon: Annotated[list[int] | None, Option(help="Slots in an episode; repeat it for several.")] = None,
     server_speed: _ServerSpeeds = None,
     nodes: Annotated[list[int] | None, Option(help="Size of the networks; repeat it for several.")] = None,
@@ -121,6 +124,7 @@ def _compare_command(
             "ray",
             "reference",
             "metric",
+            "better",
             "model",
         }:
             if getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE":
@@ -128,7 +132,7 @@ def _compare_command(
                     f"--rerun takes its settings from the record, so drop --{name.replace('_', '-')}"
                 )
         sweep = Sweep.from_record(rerun, model)
-    _compare.compare(sweep, reference, metric, out, workers, ray)
+    _compare.compare(sweep, reference, metric, better, out, workers, ray)
 
 
 @app.command("benchmark")
@@ -150,11 +154,11 @@ def _benchmark_command(
 
     Example: edge-offload benchmark --policy gcn_lgs --policy mine=runs/0,runs/1,runs/2 --out results/suite
     """
-    from offload_baselines import benchmark, print_scores
+    from offload_baselines import PolicyError, benchmark, print_scores
     from offload_training._entries import entries
 
-    print_scores(
-        benchmark(
+    try:
+        scores = benchmark(
             entries(policy, model),
             task or None,
             out=out,
@@ -163,7 +167,11 @@ def _benchmark_command(
             progress=True,
             model=model,
         )
-    )
+    except PolicyError as error:
+        if error.table is not None and "task" in error.table:  # only scores.csv could not be written
+            print_scores(error.table)
+        raise
+    print_scores(scores)
     print(f"The scores and the episodes are in {out}")
 
 
@@ -241,7 +249,9 @@ def _train_command(
 def _import_command(
     file: Annotated[
         Path,
-        Argument(help="A graph file, a table of links or positions, or a movement log; also .gz or .xlsx."),
+        Argument(
+            help="A graph file, or a table of links, contacts, positions or movement; also .gz or .xlsx."
+        ),
     ],
     out: Annotated[Path, Option(help="The scenario file to write, .json or .yaml.")],
     server: Annotated[list[str] | None, Option(help="A node that is a server; repeat it.")] = None,
@@ -281,11 +291,11 @@ def _import_command(
         float | None, Option(help="Seconds in a slot, where rows have times. [default: 1]")
     ] = None,
     sites: Annotated[
-        Path | None, Option(help="A table of servers that stand still, beside a movement log.")
+        Path | None, Option(help="A table of servers, beside a movement log or a table of users' positions.")
     ] = None,
     max_gap: Annotated[
         float | None,
-        Option(help="Seconds without a row, after which a node is absent. [default: 1.5 intervals]"),
+        Option(help="Seconds without a row, after which a node or link is absent. [default: 1.5 intervals]"),
     ] = None,
     change_every: Annotated[
         int | None, Option(help="Slots between a log's changes. [default: its interval]")
@@ -343,9 +353,9 @@ def _render_command(
     load: Annotated[float | None, Option(help="Factor on the arrival rates.")] = None,
     network: Annotated[int, Option(help="The network's seed.")] = 0,
     instance: Annotated[int, Option(help="The episode's seed.")] = 0,
-    slots: Annotated[int, Option(help="How many slots to play.")] = 100,
-    every: Annotated[int, Option(help="Slots per frame.")] = 1,
-    fps: Annotated[int, Option(help="Frames per second.")] = 10,
+    slots: Annotated[int | None, Option(help="How many slots to play. [default: 100]")] = None,
+    every: Annotated[int | None, Option(help="Slots per frame. [default: 1]")] = None,
+    fps: Annotated[int | None, Option(help="Frames per second. [default: 10]")] = None,
     server_speed: _ServerSpeed = 1.0,
     nodes: _Nodes = None,
     model: _Model = None,

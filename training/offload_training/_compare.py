@@ -44,6 +44,7 @@ def compare(
     sweep: Sweep,
     reference: str | None,
     metric: str | None,
+    better: str | None,
     out: Path | None,
     workers: int | None,
     ray: str | None,
@@ -53,14 +54,17 @@ def compare(
     metric = metric and one_of(
         "metric", metric.rpartition(":")[2], [*_USUAL_METRICS, *_COSTS, *sweep.settings["metrics"]]
     )
+    if better is not None:
+        one_of("direction for better", better, ["lower", "higher"])
     out = out or sweep.free_folder("results/compare")
     try:
         table = sweep.run(workers=workers, ray=ray, out=out, progress=True)
     except PolicyError as error:
         if error.table is not None and not error.table.empty:
-            write_csv(error.table, out / "episodes.csv")
             finished = reference if reference in set(error.table["policy"]) else None
-            print_summary(summarize(error.table, finished, metric))
+            print_summary(summarize(error.table, finished, metric, better=better))
+            write_csv(error.table, out / "episodes.csv")
         raise
-    print_summary(write_report(table, out, reference, metric))
+    print_summary(summarize(table, reference, metric, better=better))  # first, since a file may be locked
+    write_report(table, out, reference, metric, better=better)
     print(f"Episodes, tables, plots and the run's record are in {out}")

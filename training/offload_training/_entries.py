@@ -17,7 +17,7 @@ def entries(flags: list[str], model: Any) -> dict[str, list[str]]:
             and not any(Path(each).exists() for each in (flag, flag.rpartition(":")[0] or flag))
         )
         if not is_group:
-            name = flag if flag in BUILT_IN else get_policy(flag, model).name
+            name = flag if flag in BUILT_IN else get_policy(flag, model if Path(flag).is_dir() else None).name
             name = flag if name in named else name
         if name in named:
             raise InputError(f"--policy {name} is given twice; join training seeds as {name}=FIRST,SECOND")

@@ -9,7 +9,15 @@ from PIL import Image
 
 from offload_baselines import film, get_policy
 from offload_env import InputError, Source
-from offload_env.internal import one_of, progress_bar, replacing, require_extra, require_memory, whole
+from offload_env.internal import (
+    no_effect,
+    one_of,
+    progress_bar,
+    replacing,
+    require_extra,
+    require_memory,
+    whole,
+)
 
 _GIF_FRAME_BYTES = 1_500_000
 _ANIMATED = (".gif", ".mp4")
@@ -21,9 +29,9 @@ def render(
     model: str | None,
     source: Source,
     seeds: tuple[int, int],
-    slots: int,
-    every: int,
-    fps: int,
+    slots: int | None,
+    every: int | None,
+    fps: int | None,
 ) -> None:
     suffix = one_of("kind of output", out.suffix.lower(), [".png", ".pdf", ".svg", *_ANIMATED])
     if suffix == ".mp4":
@@ -32,8 +40,15 @@ def render(
         raise InputError("render shows one policy, or two side by side")
     whole("network", seeds[0])
     whole("instance", seeds[1])
-    whole("fps", fps, 1, 50)
-    last = min(whole("slots", slots, 1), source.scenario(*seeds).horizon)
+    for name in [name for name, given in (("every", every), ("fps", fps)) if given is not None]:
+        if suffix not in _ANIMATED:
+            no_effect(f"--{name}", f"{out} is one picture, and no animation")
+    if model and not any(Path(each).is_dir() for each in policies):
+        no_effect("--model", "no policy is a training folder of your own")
+    every, fps = 1 if every is None else every, whole("fps", 10 if fps is None else fps, 1, 50)
+    last = min(whole("slots", 100 if slots is None else slots, 1), source.scenario(*seeds).horizon)
+    if slots and slots > last:
+        no_effect(f"--slots beyond {last}", "the episode ends there")
     shown = list(range(last, 0, -whole("every", every, 1)))[::-1] if suffix in _ANIMATED else [last]
     if suffix == ".gif":
         require_memory(

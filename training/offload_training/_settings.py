@@ -2,12 +2,11 @@
 
 import dataclasses
 import os
-import shlex
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from offload_env import InputError, Source
-from offload_env.internal import amount, one_of, whole
+from offload_env.internal import amount, one_of, quoted, whole
 
 
 class _Defaults(NamedTuple):
@@ -67,8 +66,10 @@ class TrainSettings:
                 setattr(self, name, os.fspath(getattr(self, name)))
         if self.model is not None and self.algo != "ppo":
             raise InputError(f"a model of your own is trained by ppo, not by {self.algo}")
-        if self.mix and self.algo == "gcn-mwis":
-            raise InputError("gcn-mwis trains on random graphs, so it has no scenario to mix")
+        given = {name: getattr(self, name) for name in ("mix", "horizon", "nodes")}
+        given |= {"scenario": self.scenario != "paper", "load": len(self.loads)}
+        for name in [name for name, value in given.items() if value and self.algo == "gcn-mwis"]:
+            raise InputError(f"gcn-mwis trains on random graphs, so it has no use for {name}; leave that out")
         self.loads = [amount("load", load) for load in self.loads]
         self.steps, self.seed = whole("steps", self.steps), whole("seed", self.seed)
         self.learning_rate = amount("learning_rate", self.learning_rate)
@@ -90,4 +91,4 @@ class TrainSettings:
             flag = "--load" if name == "loads" else "--" + name.replace("_", "-")
             for each in value if name == "loads" else [value]:
                 words += [] if each is None else [flag, str(each)]
-        return shlex.join(words)
+        return " ".join(map(quoted, words))

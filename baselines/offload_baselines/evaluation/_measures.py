@@ -21,7 +21,7 @@ PER_TYPE = re.compile(rf"({'|'.join(METRICS + COSTS)})_type(\d+|_.+)", re.DOTALL
 SUMMARY_COLUMNS = (
     *("episodes", "infeasible", "overloaded", "reference", "pairs"),
     *("ratio", "ratio_low", "ratio_high", "won"),
-    *("metric", "difference", "difference_low", "difference_high", "covers"),
+    *("metric", "difference", "difference_low", "difference_high", "covers", "better"),
 )
 
 
@@ -52,7 +52,7 @@ def measure(episode: Episode, *, per_task: bool) -> dict[str, Any]:
         "status": "ok",
         **episode.metrics,
         "makespan_p95": float(p95) if jobs else math.nan,
-        "overloaded": is_growing(episode.backlog),
+        "overloaded": is_growing(episode.backlog, jobs),
     }
     scenario, labels = episode.scenario, episode.scenario.types
     by_type = _means(totals, types, len(labels.names))
@@ -82,17 +82,19 @@ def _means(totals: dict[str, np.ndarray], groups: np.ndarray, count: int) -> dic
     return {metric: values.tolist() for metric, values in zip(METRICS, means, strict=True)}
 
 
-def is_growing(in_system: np.ndarray) -> bool:
+def is_growing(in_system: np.ndarray, jobs: float) -> bool:
     """Whether the backlog still grows at the horizon.
 
-    Its mean must rise through the last three fifths of the episode. Over those it must
-    gain 20%, where linear growth gains 80%, and more than five times the noise of a count of its size.
+    Its mean must rise through the last three fifths of the episode. Over those it must gain 20%, where linear
+    growth gains 80%, and more than chance would add: five times the noise of a count of its size or, where
+    jobs are few, one and a half times the noise in the arrivals of that time.
     """
     if len(in_system) < 5:
         return False
     fifths = [part.mean() for part in np.array_split(in_system, 5)]
     gain = fifths[4] - fifths[2]
-    return bool(fifths[2] < fifths[3] < fifths[4] and gain > max(0.2 * fifths[2], 5 * math.sqrt(fifths[2])))
+    by_chance = min(5 * math.sqrt(fifths[2]), 1.5 * math.sqrt(0.4 * jobs))
+    return bool(fifths[2] < fifths[3] < fifths[4] and gain > max(0.2 * fifths[2], by_chance))
 
 
 def has_costs(table: Any) -> bool:

@@ -63,13 +63,15 @@ def _serve(parent: int) -> None:
     process_executor._MAX_MEMORY_LEAK_SIZE = psutil.virtual_memory().total
 
     def watch() -> None:
-        while os.getppid() == parent and psutil.pid_exists(parent):
-            time.sleep(0.5)
+        # Not by getppid(), since on Windows a launcher can stand between the two.
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.getppid() == parent or os.name != "nt":  # on Windows a launcher can stand between the two
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def on_ray(parcels: dict[str, bytes], units: Iterator[Unit], address: str) -> Generator[Outcome | Declined]:

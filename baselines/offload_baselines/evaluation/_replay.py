@@ -3,9 +3,13 @@
 import math
 import warnings
 from pathlib import Path
+from typing import NoReturn
 
+from offload_baselines._builtin import LEARNED
+from offload_baselines._player import IN_TORCH
 from offload_baselines.evaluation._units import Job, Outcome, Row, Unit, difference
 from offload_env import InputError
+from offload_env.internal import split_spec
 
 _CLOSE = 0.03  # of a makespan
 
@@ -14,50 +18,79 @@ class ChangedError(InputError):
     """A folder's episodes are not those that this sweep would give."""
 
 
-def check_stored(job: Job, stored: dict[Unit, list[Row]], folder: Path) -> Outcome | None:
-    """Replays the episodes with the most and the fewest jobs. Returns one that workers can be held to."""
-    name = job.entrant.name
+def check_stored(job: Job, stored: dict[Unit, list[Row]], folder: Path, spec: str | None) -> Outcome | None:
+    """Replays the episodes with the most and the fewest jobs. Returns one that workers can be held to.
+
+    `spec` is what named the policy on the command line when the folder was begun.
+    """
     for unit, rows in stored.items():
         _check_scenario(job, unit, rows[0], folder)
-    if job.is_stochastic or not stored:
-        return None
     episodes = [(unit, row) for unit, rows in stored.items() for row in rows]
+    if not episodes:
+        return None
+    name, checks = job.entrant.name, [row["checks"] for _, row in episodes if "checks" in row]
+
+    def refuse(change: str) -> NoReturn:
+        raise ChangedError(
+            f"{folder} holds a run with other settings (policy {name}, or a metric, has changed: {change}); "
+            "undo the change to resume it, or choose another folder"
+        )
+
+    def has_changed(part: str) -> bool:
+        return any(part in each and each[part] != job.entrant.fingerprints.get(part) for each in checks)
+
+    def reuse_unchecked() -> None:
+        if has_changed("code"):
+            refuse("its code is not the same, and it is random, so no replay can show that this is harmless")
+        warnings.warn(
+            f"policy {name!r} plays one episode differently each time, so nothing shows that it is still the "
+            f"one whose episodes are reused from {folder}; to have that checked, seed it in on_reset, and "
+            "do not declare it stochastic",
+            stacklevel=2,
+        )
+
+    if has_changed("weights") or any(each.get("agent") != job.mark for each in checks):
+        refuse("its weights are not the same")
+    if split_spec(spec or "") and job.entrant.spec not in (spec, None) and has_changed("code"):
+        refuse(f"it came from {spec}")
+    if job.is_stochastic:
+        reuse_unchecked()
+        return None
     episodes.sort(key=lambda pair: pair[1].get("jobs", -1))
     played = [pair for pair in episodes if pair[1].get("jobs")] or episodes
     for unit, row in [played[0], played[-1]][len(stored) == 1 :]:
         replay = _replay(job, job.sample(unit, row["instance"]))
         if (change := difference(stored[unit], replay.rows)) is None:
             continue
-        if job.mark and _differs_by_rounding(stored[unit], replay.rows):
-            warnings.warn(
-                f"the episodes of {name!r} in {folder} are from a release that rounded its network "
-                f"otherwise. They are close to today's ({change}), so it is assumed to be the same agent",
-                stacklevel=2,
-            )
-            continue
-        if difference(replay.rows, _replay(job, replay.unit).rows) is None:
-            raise ChangedError(
-                f"{folder} holds a run with other settings (policy {name}, or a metric, has changed: "
-                f"{change}); undo the change to resume it, or choose another folder"
-            )
+        if not (_was_an_agent(job, spec) and _differs_by_rounding(stored[unit], replay.rows)):
+            if difference(replay.rows, _replay(job, replay.unit).rows) is None:
+                refuse(change)
+            reuse_unchecked()
+            return None
         warnings.warn(
-            f"policy {name!r} plays one episode differently each time, so nothing shows that it is still "
-            f"the one whose episodes are reused from {folder}; seed it in on_reset, or pass "
-            "Policy(stochastic=True)",
+            f"the episodes of {name!r} in {folder} are from a release that rounded its network "
+            f"otherwise. They are close to today's ({change}), so it is assumed to be the same agent",
             stacklevel=2,
         )
-        return None
     return replay
+
+
+def _was_an_agent(job: Job, spec: str | None) -> bool:
+    """Whether it is one now, and the record or its name says that the folder was begun with it."""
+    entrant = job.entrant
+    is_same = entrant.spec == spec and (spec or entrant.name in LEARNED or job.mark == IN_TORCH)
+    is_moved = entrant.is_folder and spec and not split_spec(spec)
+    return bool(job.mark and (is_same or is_moved))
 
 
 def _differs_by_rounding(stored: list[Row], replayed: list[Row]) -> bool:
     """One close choice that falls the other way changes the rest of an episode a little.
 
-    Rows that name their agent were made with today's rounding, so this never excuses them.
+    Only rows of format version 1, which have no checks, were rounded otherwise.
     """
     by_instance = {row["instance"]: row for row in stored}
     return all(
-        "agent" not in old.get("checks", {})
+        "checks" not in old
         and old["jobs"] == new["jobs"]
         and (not old["jobs"] or math.isclose(old["makespan"], new["makespan"], rel_tol=_CLOSE))
         for new in replayed

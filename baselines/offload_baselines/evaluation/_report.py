@@ -16,6 +16,8 @@ def write_report(
     folder: str | os.PathLike[str],
     reference: str | None = None,
     metric: str | None = None,
+    *,
+    better: str | None = None,
 ) -> pd.DataFrame:
     """Writes episodes.csv, summary.csv, summary.tex and against_load.png and .pdf. Returns the summary.
 
@@ -23,7 +25,7 @@ def write_report(
     """
     from offload_baselines.plots import plot_energy, plot_summary, plot_types  # workers need no matplotlib
 
-    summary, folder = summarize(table, reference, metric), Path(folder)
+    summary, folder = summarize(table, reference, metric, better=better), Path(folder)
     write_csv(table, folder / "episodes.csv")
     write_csv(summary, folder / "summary.csv")
     write_text(folder / "summary.tex", latex(summary))

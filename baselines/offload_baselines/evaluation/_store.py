@@ -25,6 +25,14 @@ def read_record(path: Path) -> dict[str, Any]:
     return record | {"settings": _ADDED_IN_VERSION_2 | settings}
 
 
+def recorded_specs(folder: Path) -> dict[str, str | None]:
+    """What named each policy on the command line, by its name."""
+    if not (folder / RECORD).exists():
+        return {}
+    record = read_record(folder / RECORD)
+    return dict(zip(record["settings"]["policies"], record["policy_specs"], strict=False))
+
+
 def write_record(folder: Path, record: dict[str, Any]) -> None:
     document = {"format": _FORMAT, "version": _VERSION, **record, "versions": versions()}
     write_text(folder / RECORD, json.dumps(document, indent=1) + "\n")

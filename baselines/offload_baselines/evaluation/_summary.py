@@ -28,12 +28,15 @@ def point_columns(table: pd.DataFrame) -> list[str]:
     return ["load", *swept_columns(table)]
 
 
-def summarize(table: pd.DataFrame, reference: str | None = None, metric: str | None = None) -> pd.DataFrame:
+def summarize(
+    table: pd.DataFrame, reference: str | None = None, metric: str | None = None, *, better: str | None = None
+) -> pd.DataFrame:
     """A row per load, swept value and policy of an `evaluate` table. docs/tables.md defines the columns.
 
     The reference is `joint_spbp` if the table has it, and otherwise the first policy. `metric` is the
     column that is compared with the reference's, episode by episode: by default `cost` where there is one,
-    and otherwise `makespan`.
+    and otherwise `makespan`. `better` says whether "lower" or "higher" values of it win: by default lower
+    ones, except of `delivery_ratio`.
     """
     if table.empty:
         raise InputError("the table has no episodes to summarize")
@@ -46,6 +49,9 @@ def summarize(table: pd.DataFrame, reference: str | None = None, metric: str | N
         name for name in table.select_dtypes(["number", "bool"]) if name not in (*KEYS, *axes, "topology")
     ]
     metric = one_of("metric", metric or ("cost" if has_costs(table) else "makespan"), numeric)
+    usual = "higher" if _family(metric) == "delivery_ratio" else "lower"
+    better = one_of("direction for better", better or usual, ["lower", "higher"])
+    limits = {name: _limits(table[name]) for name in numeric if name in ("makespan", metric)}
     averaged = [name for name in numeric if name == metric or name not in ("jobs", "overloaded")]
     rows = []
     for point, at_point in table.groupby(axes):
@@ -56,10 +62,10 @@ def summarize(table: pd.DataFrame, reference: str | None = None, metric: str | N
             played, own = int((episodes["policy"] == policy).sum()), feasible[feasible["policy"] == policy]
             row = {"policy": policy, **dict(zip(axes, point, strict=True)), "episodes": played}
             row |= {"infeasible": played - len(own), "overloaded": int(np.sum(own.get("overloaded", 0)))}
-            row |= {"reference": reference, **_paired(own, baseline, metric)}
+            row |= {"reference": reference, **_paired(own, baseline, metric, better, limits[metric])}
             row |= {name: mean for name, mean in own[averaged].mean().items() if name not in row}
-            for column in [name for name in numeric if name in ("makespan", metric)]:
-                row |= {name: end for name, end in _ends(own, column).items() if name not in row}
+            for column, possible in limits.items():
+                row |= {name: end for name, end in _ends(own, column, possible).items() if name not in row}
             rows.append(row)
     return pd.DataFrame(rows)
 
@@ -69,17 +75,36 @@ def _networks(episodes: pd.DataFrame) -> pd.Series:
     return episodes.get("topology", episodes.index.to_frame()["network"])
 
 
-def _ends(own: pd.DataFrame, column: str) -> dict[str, float]:
+def _family(column: str) -> str:
+    """The metric behind a column by type."""
+    return by_type[1] if (by_type := PER_TYPE.fullmatch(column)) else column
+
+
+def _limits(column: pd.Series) -> tuple[float, float]:
+    """What a mean can be. A user's metric that stays within 0 and 1 is taken for a share."""
+    name, values = _family(str(column.name)), column.dropna().astype(float)
+    if name in ("makespan", "makespan_p95", "floor"):
+        return 1, math.inf
+    if (values < 0).any():
+        return -math.inf, math.inf
+    is_share = name not in ("cost", "energy", "hops", "jobs") and (values <= 1).all()
+    return 0, 1 if is_share else math.inf
+
+
+def _ends(own: pd.DataFrame, column: str, limits: tuple[float, float]) -> dict[str, float]:
     """Of the interval of a column's mean."""
     known = own.dropna(subset=column)
     values, networks = known[column].astype(float), _networks(known)
     low = high = math.nan
     if networks.nunique() > 1 or values.nunique() > 1:
-        low, high = interval(values.to_numpy(), networks.to_numpy(), in_logs=(values > 0).all())
+        ends = interval(values.to_numpy(), networks.to_numpy(), in_logs=(values > 0).all())
+        low, high = np.clip(ends, *limits).tolist()
     return {f"{column}_low": low, f"{column}_high": high}
 
 
-def _paired(own: pd.DataFrame, baseline: pd.DataFrame, metric: str) -> dict[str, Any]:
+def _paired(
+    own: pd.DataFrame, baseline: pd.DataFrame, metric: str, better: str, limits: tuple[float, float]
+) -> dict[str, Any]:
     pairs = pd.DataFrame({"own": own[metric], "baseline": baseline[metric]}).astype(float).dropna()
     seeds = _networks(own).reindex(pairs.index)
     networks, count = seeds.to_numpy(), seeds.nunique()
@@ -90,6 +115,8 @@ def _paired(own: pd.DataFrame, baseline: pd.DataFrame, metric: str) -> dict[str,
         return [values.mean(), *ends]
 
     differences = pairs["own"] - pairs["baseline"]
+    widest = limits[1] - limits[0]
+    gaps = np.clip(estimate(differences), -widest, widest).tolist()
     has_ratio = (pairs > 0).all(axis=None)  # leaving out the zeros would bias it
     ratios = np.exp(estimate(np.log(pairs["own"] / pairs["baseline"]))) if has_ratio else [math.nan] * 3
     if count > 1:
@@ -99,10 +126,11 @@ def _paired(own: pd.DataFrame, baseline: pd.DataFrame, metric: str) -> dict[str,
     return {
         "pairs": len(pairs),
         **dict(zip(["ratio", "ratio_low", "ratio_high"], ratios, strict=True)),
-        "won": (differences < 0).mean(),
+        "won": (differences < 0 if better == "lower" else differences > 0).mean(),
         "metric": metric,
-        **dict(zip(["difference", "difference_low", "difference_high"], estimate(differences), strict=True)),
+        **dict(zip(["difference", "difference_low", "difference_high"], gaps, strict=True)),
         "covers": covers,
+        "better": better,
     }
 
 

@@ -22,7 +22,15 @@ from offload_baselines.evaluation._units import Job, Outcome, Row, Unit
 from offload_baselines.evaluation._workers import Crew
 from offload_env import InputError, Rollout, Source
 from offload_env.generators import PRESETS
-from offload_env.internal import exclusive, progress_bar, require_memory, require_same, versions, whole
+from offload_env.internal import (
+    exclusive,
+    no_effect,
+    progress_bar,
+    require_memory,
+    require_same,
+    versions,
+    whole,
+)
 
 _INSTANCES_PER_UNIT = 10  # fixed, so that batches, and with them rounding, never depend on the workers
 
@@ -136,6 +144,8 @@ class Sweep:
         """Plays it, with these arguments of `evaluate`, and returns the table."""
         if workers is not None:
             whole("workers", workers, 1)
+            if ray is not None:
+                no_effect("workers", "the Ray cluster has its own")
         self._warn_of_replays()
         folder, units = None if out is None else Path(out), self._units()
         total = sum(len(unit.instances) for unit in units)
@@ -205,13 +215,21 @@ class Sweep:
         for unit in self._units():
             if found := self._stored(unit, rows):
                 stored[unit.policy][unit] = found
-        replays = {name: check_stored(job, stored[name], folder) for name, job in self._jobs.items()}
+        specs = _store.recorded_specs(folder)
+        replays = {
+            name: check_stored(job, stored[name], folder, specs.get(name)) for name, job in self._jobs.items()
+        }
         return {name: replay for name, replay in replays.items() if replay}
 
     def _warn_of_replays(self) -> None:
-        source, networks = next(iter(self._sources.values())), self.settings["networks"]
-        repeats = len(self.settings["instances"]) > 1 or len(networks) > (source.count or len(networks))
-        if repeats and source.scenario(networks[0]).is_replay:
+        networks, instances = self.settings["networks"], self.settings["instances"]
+        for source in {each.identity: each for each in self._sources.values()}.values():
+            first = source.scenario(networks[0], instances[0])
+            if not first.is_replay:
+                continue
+            others = (source.scenario(networks[0], instance).digest() for instance in instances[1:])
+            if first.digest() not in others and len(networks) <= (source.count or len(networks)):
+                continue
             warnings.warn(
                 f"{source.label} leaves nothing to chance, so all its instances are one episode; for more, "
                 "and to keep training apart from testing, cut it by time with `edge-offload split` or "

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from offload_baselines.evaluation._measures import PER_TYPE, SUMMARY_COLUMNS, has_costs
 from offload_baselines.evaluation._summary import NOTHING, ONE_NETWORK, point_columns
-from offload_env.internal import printable
+from offload_env.internal import for_console, printable
 
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -122,7 +122,11 @@ def _caption(summary: pd.DataFrame) -> str:
         text = f"Ratio: {metric} over that of {reference} on the same episodes (geometric mean; "
     else:
         text = f"Difference: {metric} minus that of {reference} on the same episodes (mean; "
-    text += f"{_coverage(summary)})." + " Floor: if no job ever waited." * ("floor" in summary)
+    better = summary["better"].iloc[0] if "better" in summary else "lower"
+    text += (
+        f"{_coverage(summary)}). Won: the share of episodes with a {better} value."
+        + " Floor: if no job ever waited." * ("floor" in summary)
+    )
     if has_costs(summary):
         text += " Cost: delay by priority, misses and priced energy, per job."
     if summary["overloaded"].any():
@@ -136,10 +140,11 @@ def print_table(header: list[str], *rows: list[str]) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for title in header:
         table.add_column(
-            Text(title), justify="left" if title in ("policy", "task", "type", "episodes") else "right"
+            Text(for_console(title)),
+            justify="left" if title in ("policy", "task", "type", "episodes") else "right",
         )
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*(Text(for_console(cell)) for cell in row))
     Console(width=10_000).print(table)  # a narrow terminal may wrap lines, but must not cut numbers
 
 
@@ -149,7 +154,7 @@ def print_summary(summary: pd.DataFrame) -> None:
         print_table(*_cells_by_type(summary))
         Console().print()
     print_table(*_cells(summary))
-    Console().print(Text("\n" + _caption(summary), style="dim"))
+    Console().print(Text("\n" + for_console(_caption(summary)), style="dim"))
 
 
 def _escape(text: str) -> str:

@@ -66,7 +66,10 @@ class Job:
                 for instance, episode in zip(unit.instances, episodes, strict=True):
                     row = keys | {"network": unit.network, "instance": instance}
                     row |= {"status": "infeasible"} if episode is None else self._measure(episode, match)
-                    checks = {"actions": _checksum(match.actions.pop(instance, 0.0))}
+                    checks = {
+                        "actions": _checksum(match.actions.pop(instance, 0.0)),
+                        **self.entrant.fingerprints,
+                    }
                     if self.mark:
                         checks["agent"] = self.mark
                     if source.spec not in PRESETS:
@@ -107,13 +110,11 @@ def difference(stored: list[Row], replayed: list[Row]) -> str | None:
     for old in stored:
         new = by_instance.get(old["instance"], old)
         place = f"load {old['load']:g}, network {old['network']}, instance {old['instance']}"
-        for name in [name for name in old if name not in (*KEYS, "checks")]:
+        # `overloaded` is our verdict on an episode, and no part of how it went.
+        for name in [name for name in old if name not in (*KEYS, "checks", "overloaded")]:
             if not _alike(old[name], new.get(name)):
                 return f"at {place}, {name} was {old[name]} and is now {new.get(name)}"
-        marks = [row.get("checks", {}).get("agent") for row in (old, new)]
-        if marks[0] and marks[0] != marks[1]:
-            return f"at {place}, its weights are not the same"
-        if "checks" in old and marks[0] == marks[1]:
+        if "checks" in old:
             before, now = old["checks"]["actions"], new["checks"]["actions"]
             if not np.allclose(before, now, rtol=0, atol=_ROUNDING * before[1] + 1e-9):
                 return f"at {place}, its actions are not the same"

@@ -9,6 +9,7 @@ from offload_baselines.learned._agents import AgentFolder  # noqa: E402
 from offload_baselines.learned._graph_observation import GraphObservation, graph_batch  # noqa: E402
 from offload_baselines.learned._network import GraphNetwork  # noqa: E402
 from offload_baselines.learned._sb3_agents_env import AgentsVecEnv  # noqa: E402
+from offload_baselines.learned._sb3_callback import EvaluateCallback  # noqa: E402
 from offload_baselines.learned._sb3_policy import GraphPolicy, MaskableGraphPolicy  # noqa: E402
 from offload_baselines.learned._sb3_vec_env import OffloadVecEnv  # noqa: E402
 
@@ -16,6 +17,7 @@ __all__ = [
     "Actor",
     "AgentFolder",
     "AgentsVecEnv",
+    "EvaluateCallback",
     "GraphNetwork",
     "GraphObservation",
     "GraphPolicy",

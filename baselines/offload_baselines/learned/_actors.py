@@ -71,6 +71,7 @@ class Actor(nn.Module):
         super().__init__()
         self.control, self.design, self.model = control, DESIGNS[control], model or Model()
         self.sites = self.model.features or self.design.sites
+        self._sample = sample
         sites = None if sample is None else self.sites(sample)
         if sample is not None and not isinstance(sites, Sites):
             raise InputError(f"a model's features must give Sites, not {shown(sites)}")

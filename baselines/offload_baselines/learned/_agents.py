@@ -1,6 +1,8 @@
 """Agents on disk, as torch modules. Loading one runs no code."""
 
 import json
+import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,12 @@ import torch
 from torch import Tensor, nn
 
 from offload_baselines._agent_files import CARD, FORMAT, MWIS, VERSION, WEIGHTS, AgentFiles
-from offload_baselines.learned._actors import Actor, Model
+from offload_baselines.learned._actors import Actor, Batch, Model
 from offload_env import EdgeOffloadVectorEnv, InputError
 from offload_env.internal import replacing, write_text
+
+_SAMPLE, _OWN = "sample.safetensors", "training"  # an observation of the training itself
+_FIXED: dict[str, dict[str, Any]] = {"small": {"load": 8}, "apps": {"load": 3, "nodes": 20}}
 
 
 class AgentFolder(AgentFiles):
@@ -23,7 +28,17 @@ class AgentFolder(AgentFiles):
         if isinstance(agent, Actor):
             card["control"], model = agent.control, agent.model
             if own := [part for part in ("network", "features") if getattr(model, part) is not None]:
-                card["model"] = {"own": own, "inputs": agent.inputs, "outputs": _sample_outputs(agent)}
+                samples = _fixed_samples(agent)
+                if agent._sample is not None:
+                    samples[_OWN] = agent._sample
+                    self.write_tensors(
+                        _SAMPLE, {name: torch.as_tensor(x) for name, x in agent._sample.items()}
+                    )
+                outputs = {name: _outputs(agent, obs) for name, obs in samples.items()}
+                first = (
+                    outputs["small"] and outputs["small"][: agent.inputs + 8]
+                )  # all that some readers check
+                card["model"] = {"own": own, "inputs": agent.inputs, "outputs": first, "samples": outputs}
         self.write_tensors(WEIGHTS, agent.state_dict())
         lines = (f' "{key}": {json.dumps(value)}' for key, value in (card | details).items())
         write_text(self.path / CARD, "{\n" + ",\n".join(lines) + "\n}\n")
@@ -41,15 +56,29 @@ class AgentFolder(AgentFiles):
         with torch.random.fork_rng(devices=[]):  # building it must not disturb the user's random numbers
             actor = Actor(control, Model.of(model), inputs=own["inputs"]) if own else Actor(control)
         self.fill(actor)
-        if (
-            own
-            and own.get("outputs")
-            and not np.allclose(own["outputs"], _sample_outputs(actor) or 0, 1e-3, 1e-5)
-        ):
-            raise InputError(
-                f"{self.path} was trained with another network or other features than this model's"
-            )
+        if own:
+            self._require_same_model(actor, own)
         return actor
+
+    def _require_same_model(self, actor: Actor, own: dict[str, Any]) -> None:
+        """The user's code must still give what it gave on some observations."""
+        stored = own.get("samples") or {"small": own.get("outputs")}
+        stored = {name: outputs for name, outputs in stored.items() if outputs}
+        samples = _fixed_samples(actor)
+        if _OWN in stored and (self.path / _SAMPLE).exists():
+            samples[_OWN] = self._read(_SAMPLE, "np")[0]
+        if not stored.keys() & samples.keys():
+            warnings.warn(
+                f"{self.path} holds nothing to check a model by, so it is assumed to be trained with this "
+                "one",
+                stacklevel=2,
+            )
+        for name in stored.keys() & samples.keys():
+            before, now = stored[name], (_outputs(actor, samples[name]) or [])[: len(stored[name])]
+            if len(before) != len(now) or not np.allclose(before, now, 1e-3, 1e-5):
+                raise InputError(
+                    f"{self.path} was trained with another network or other features than this model's"
+                )
 
     def fill(self, module: nn.Module, tensors: dict[str, Tensor] | None = None) -> None:
         """Loads the folder's weights, or the given ones, into a module."""
@@ -72,17 +101,28 @@ class AgentFolder(AgentFiles):
         return {key: tensor.clone() for key, tensor in tensors.items()}, metadata
 
 
+def _fixed_samples(actor: Actor) -> dict[str, Batch]:
+    """An observation of plain jobs, and one with every feature."""
+    samples = {}
+    for name, setting in _FIXED.items():
+        arguments: dict[str, Any] = {"control": actor.control, "observe": actor.model.observe, **setting}
+        envs = EdgeOffloadVectorEnv(scenario=name, network_seed=1000, observe_conflicts=True, **arguments)
+        envs.reset(seed=0)
+        for _ in range(20):
+            samples[name] = envs.step(np.zeros(envs.action_space.shape or ()))[0]
+    return samples
+
+
 @torch.no_grad()
-def _sample_outputs(actor: Actor) -> list[float] | None:
-    """On one fixed observation. They show whether the user's code is still the one that was trained."""
-    arguments = {"control": actor.control, "observe": actor.model.observe, "observe_conflicts": True}
-    envs = EdgeOffloadVectorEnv(scenario="small", network_seed=1000, load=8, **arguments)  # type: ignore[arg-type]
-    envs.reset(seed=0)
-    for _ in range(20):
-        obs = envs.step(np.zeros(envs.action_space.shape or ()))[0]
+def _outputs(actor: Actor, obs: Batch) -> list[float] | None:
+    """None if the features are not made for such an observation."""
     try:
         sites = actor.sites(obs)
-        outputs = np.concatenate([sites.features.mean(axis=0), actor(sites).cpu().numpy().ravel()[:8]])
-    except Exception:  # features may be made for the user's own networks only
+        outputs = actor(sites).cpu().numpy().ravel()
+    except Exception:
         return None
-    return np.nan_to_num(np.resize(outputs, actor.inputs + 8)).tolist()
+    rows = np.column_stack([sites.features, outputs.clip(-1e3, 1e3)]).astype(float)
+    if not len(rows):
+        return None
+    first = np.resize(np.concatenate([sites.features.mean(axis=0), outputs[:8]]), actor.inputs + 8)
+    return np.nan_to_num([*first, *np.cos(np.arange(len(rows))) @ rows / math.sqrt(len(rows))]).tolist()

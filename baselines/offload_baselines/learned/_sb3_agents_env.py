@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from offload_env import AgentViews, EdgeOffloadEnv
+from offload_env import AgentViews, EdgeOffloadEnv, InputError
 from offload_env.internal import one_of
 
 
@@ -21,18 +21,25 @@ class AgentsVecEnv(VecEnv):
         self, scenario: Any = "paper", control: str = "schedule", *, reward: str = "global", **arguments: Any
     ) -> None:
         self._local_reward = one_of("reward", reward, ["global", "local"]) == "local"
-        self._teams = [
+        teams = [
             AgentViews(
                 EdgeOffloadEnv(scenario, control, **{"pad": True} | arguments | {"network_seed": seed}), True
             )
             for seed in np.ravel(arguments.get("network_seed", 1000)).tolist()
         ]
-        self._team_of = [team for team in self._teams for _ in team.agents]
-        super().__init__(len(self._team_of), self._teams[0].view_space, self._teams[0].agent_action_space)
+        self._seat(teams)
+
+    def _seat(self, teams: list[AgentViews]) -> None:
+        self._teams, self._team_of = teams, [team for team in teams for _ in team.agents]
+        super().__init__(len(self._team_of), teams[0].view_space, teams[0].agent_action_space)
 
     def reset(self) -> np.ndarray:
-        views = [team.reset(seed=seed)[0] for team, seed in zip(self._teams, self._seeds, strict=False)]
+        if any(options != self._options[0] for options in self._options):
+            raise InputError("AgentsVecEnv takes the same reset options for all agents")
+        pairs = zip(self._teams, self._seeds, strict=False)
+        views = [team.reset(seed=seed, options=self._options[0])[0] for team, seed in pairs]
         self._reset_seeds()
+        self._reset_options()
         return np.concatenate(views)
 
     def step_async(self, actions: np.ndarray) -> None:

@@ -11,13 +11,14 @@ from gymnasium import spaces
 from gymnasium.wrappers import FlattenObservation
 
 from offload_baselines._player import Setup
-from offload_baselines.learned._sb3_steps import by_field
+from offload_baselines.learned._sb3_steps import Normalize, Stack, Step, by_field
 from offload_env import AgentViews, ScaleObservation
 from offload_env.model import CONTROLS, mean_link_weight
 
 flat_views = functools.partial(AgentViews, flatten=True)
 _PLACES = {"nodes": "node_mask", "links": "link_mask", "clients": "client_mask", "servers": "server_mask"}
 _PLACES["conflicts"] = "conflict_mask"
+_OPTIONAL = ["head_age", "hop_weight"]
 
 
 def scaled_flat(env: gym.Env) -> gym.Env:
@@ -36,6 +37,17 @@ def bounds_of(space: spaces.Space) -> Any:
 
 def size_of(batch: Any) -> int:
     return sum(map(size_of, batch.values())) if isinstance(batch, dict) else batch[0].size
+
+
+def with_frames(steps: list[Step], trained: Any, seen: Any) -> list[Step]:
+    """A saved model that wants several times an observation's size was trained under VecFrameStack."""
+    frames, rest = divmod(size_of(trained), size_of(seen))
+    if rest or frames < 2 or any(isinstance(step, Stack) for step in steps):
+        return steps
+    sizes = [
+        size_of(bounds_of(step.state["observation_space"])) for step in steps if isinstance(step, Normalize)
+    ]
+    return [*steps, Stack(frames)] if size_of(seen) in sizes else [Stack(frames), *steps]
 
 
 def misfit(trained: Any, offered: Any, what: str = "observation") -> str | None:
@@ -72,10 +84,14 @@ def guesses(space: spaces.Space, given: Setup, control: str) -> Iterator[Setup]:
             "pad": [*paddings("link_mask" in fields, space), True],
             "observe_conflicts": ["conflicts" in fields],
         }
-        options["observe"] = [[name for name in ["head_age"] if name in fields]]
+        options["observe"] = [[name for name in _OPTIONAL if name in fields]]
         wrappers: list[Any] = [None, ScaleObservation]
     else:
-        options = {"observe_conflicts": [False, True], "observe": [[], ["head_age"]], "pad": [False, True]}
+        options = {
+            "observe_conflicts": [False, True],
+            "observe": [[], *([name] for name in _OPTIONAL), _OPTIONAL],
+            "pad": [False, True],
+        }
         wrappers = [FlattenObservation, scaled_flat, flat_views]
     options = {"control": list(dict.fromkeys([control, *CONTROLS]))} | options
     options = {name: values for name, values in options.items() if name not in given.arguments}

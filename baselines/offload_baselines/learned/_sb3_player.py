@@ -1,33 +1,21 @@
-"""Plays a Stable-Baselines3 model as it was trained, or refuses."""
+"""Plays a Stable-Baselines3 model that decides for a whole network."""
 
-import os
 import re
 import warnings
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
-import cloudpickle
 import gymnasium as gym
 import numpy as np
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
-from offload_baselines._player import IN_TORCH, Act, Masks, Player, Setup
+from offload_baselines._player import IN_TORCH, ON_CONFLICTS, Act, Masks, Player, Setup, Wrap, digest_of
 from offload_baselines.learned import _sb3_fit as fit
-from offload_baselines.learned._sb3_agents_env import AgentsVecEnv
-from offload_baselines.learned._sb3_decisions import FLAG_COLUMNS, DecisionPlayer, takes_masks
+from offload_baselines.learned._sb3_decisions import Ask, takes_masks
+from offload_baselines.learned._sb3_ground import Ground
 from offload_baselines.learned._sb3_policy import GraphPolicy, MaskableGraphPolicy, control_of
-from offload_baselines.learned._sb3_steps import Normalize, Stack, Step, frozen, read_steps
-from offload_baselines.learned._sb3_vec_env import OffloadVecEnv
-from offload_baselines.learned._sb3_wrappers import (
-    DECISION_FACES,
-    Ground,
-    policy_arguments,
-    read_ground,
-    read_remote_ground,
-    unplayable,
-)
-from offload_env import AgentViews, InputError, ScaleObservation
+from offload_baselines.learned._sb3_steps import Normalize, Stack, Step
+from offload_env import AgentViews, EdgeOffloadEnv, InputError, Source
+from offload_env.internal import name_of
 
 _ADVICE = (
     "train with resample_network=True or pad=True to run on other networks, and give what a saved model "
@@ -35,82 +23,69 @@ _ADVICE = (
 )
 
 
-def model_player(
-    model: Any, control: str | None, has_wrapper: bool, normalize: Any, ignore: Iterable[type]
-) -> Player:
-    """It holds copies, so later training does not change it."""
-    policy = cloudpickle.loads(cloudpickle.dumps(model.policy))
-    policy.optimizer = None
-    left_out = (ignore,) if isinstance(ignore, type) else tuple(ignore)
-    steps, venv = read_steps(model.get_env(), left_out)
-    ground = _read_ground(venv, left_out, not has_wrapper)
-    spaces = model.observation_space, model.action_space
-    face = next((face for face in DECISION_FACES if face.both_spaces() == spaces), None)
-    trained = face.control if face else ground and ground.arguments["control"]
-    if control and trained and trained != control:
-        raise InputError(f"the model was trained under control={trained!r}, not {control!r}")
-    steps = _with_normalizer(steps, model, normalize, face)
-    if face:
-        return DecisionPlayer(policy, face, steps, is_saved=ground is None)
-    if ground and ground.is_decision_face:
-        raise unplayable("a VecEnv wrapper that changes its spaces")
-    return ModelPlayer(model, policy, control or trained, steps, ground)
-
-
 class ModelPlayer(Player):
-    """For a model that decides for a whole network."""
-
     def __init__(
-        self, model: Any, policy: Any, control: str | None, steps: list[Step], ground: Ground | None
+        self,
+        model: Any,
+        policy: Any,
+        control: str | None,
+        steps: list[Step],
+        ground: Ground | None,
+        wrapper: Wrap | None,
     ) -> None:
-        self._policy, self._steps, self._ground = policy, steps, ground
+        super().__init__(None)
+        self._policy, self.steps, self._ground, self._wrapper = policy, steps, ground, wrapper
         self._is_graph = isinstance(policy, (GraphPolicy, MaskableGraphPolicy))
         self.mark = IN_TORCH if self._is_graph else None
         self._takes_masks = takes_masks(policy)
-        normalised = any(isinstance(step, Normalize) for step in self._steps)
-        self._last = model._last_original_obs if normalised else model._last_obs
+        self._last_seen, self._last_original = model._last_obs, model._last_original_obs
         self._bounds = fit.bounds_of(model.observation_space)
         self._fitted: Setup | None = None
         self.control = control or control_of(model.observation_space, model.action_space) or "offload"
 
+    def weights(self) -> str:
+        return digest_of(self._policy)
+
     def setup(self, given: Setup, setting: dict[str, Any]) -> Setup:
-        if self._is_graph and self._ground:
-            wrapper = given.wrapper or self._ground.wrapper
-            return Setup(
-                self._ground.arguments | ({} if wrapper else {"pad": False}) | given.arguments, wrapper
-            )
-        if self._is_graph:  # it fits any network
-            guess = next(fit.guesses(self._policy.observation_space, given, self.control))
-            unpadded = Setup(guess.arguments | {"pad": False} | given.arguments)
-            return self._assumed(guess if given.wrapper else unpadded, given, setting)
+        given = Setup(given.arguments, given.wrapper or self._wrapper)
+        if self._is_graph:
+            return self._graph_setup(given, setting)
         causes = []
         for setup in self._candidates(given):
             try:
-                env = setup.make(setting)
+                cause = self._misfit(setup, setting)
             except InputError as error:
-                causes.append(str(error))
-                continue
-            if (cause := self._misfit(env)) is None:
+                cause = str(error)
+            if cause is None:
                 return setup if self._ground else self._assumed(setup, given, setting)
             causes.append(cause)
         raise InputError(f"{causes[0]}; {_ADVICE}")
+
+    def _graph_setup(self, given: Setup, setting: dict[str, Any]) -> Setup:
+        """It fits any network, and sees which links interfere, unless it was trained not to."""
+        space, ground = self._policy.observation_space, self._ground
+        trained = ground.arguments if ground else next(fit.guesses(space, given, self.control)).arguments
+        arguments = trained | ({} if given.wrapper else {"pad": False})
+        if self.control in ON_CONFLICTS and not (ground and _has_interference(ground.setting)):
+            arguments["observe_conflicts"] = trained.get("observe_conflicts") or _has_interference(setting)
+        setup = Setup(arguments | given.arguments, given.wrapper)
+        return setup if ground else self._assumed(setup, given, setting)
 
     def _candidates(self, given: Setup) -> Iterator[Setup]:
         if self._ground:
             for pad in fit.paddings(self._ground.arguments["pad"], self._ground.space):
                 arguments = self._ground.arguments | {"pad": pad} | given.arguments
-                yield Setup(arguments, given.wrapper or self._ground.wrapper)
+                yield Setup(arguments, given.wrapper)
         else:
             yield from fit.guesses(self._policy.observation_space, given, self.control)
 
-    def _misfit(self, env: gym.Env) -> str | None:
-        # Copied wrappers keep the spaces of training, so the environment's own are compared too.
-        if self._ground and self._ground.space:
-            cause = fit.misfit(
-                fit.bounds_of(self._ground.space), fit.bounds_of(env.unwrapped.observation_space)
-            )
-            if cause:
-                return cause
+    def _misfit(self, setup: Setup, setting: dict[str, Any]) -> str | None:
+        env: gym.Env = EdgeOffloadEnv(**setting | setup.arguments)
+        # Copied wrappers keep the spaces of training, so the environment's own are compared first.
+        own = self._ground and self._ground.space
+        if cause := own and fit.misfit(fit.bounds_of(own), fit.bounds_of(env.observation_space)):
+            return cause
+        env = setup.wrapper(env) if setup.wrapper else env
         seen, done = (
             (env.view_space, env.agent_action_space)
             if isinstance(env, AgentViews)
@@ -123,55 +98,65 @@ class ModelPlayer(Player):
         return fit.misfit(self._bounds, bounds) or fit.misfit(*actions, "action")
 
     def _steps_for(self, batch: Any) -> list[Step]:
-        """A saved model that wants several times an observation's size was trained under VecFrameStack."""
-        frames, rest = divmod(fit.size_of(self._bounds), fit.size_of(batch))
-        if self._is_graph or (frames, rest) == (1, 0):  # a caller may have stacked the frames already
-            return [step for step in self._steps if not isinstance(step, Stack)]
-        if rest or any(isinstance(step, Stack) for step in self._steps) or self._ground:
-            return self._steps
-        sizes = [
-            fit.size_of(fit.bounds_of(step.state["observation_space"]))
-            for step in self._steps
-            if isinstance(step, Normalize)
-        ]
-        return [*self._steps, Stack(frames)] if fit.size_of(batch) in sizes else [Stack(frames), *self._steps]
+        if self._is_graph or fit.size_of(self._bounds) == fit.size_of(
+            batch
+        ):  # a caller may have stacked frames
+            return [step for step in self.steps if not isinstance(step, Stack)]
+        return self.steps if self._ground else fit.with_frames(self.steps, self._bounds, batch)
 
     def _assumed(self, setup: Setup, given: Setup, setting: dict[str, Any]) -> Setup:
         """A saved model does not remember its wrappers. Its last observation can still give one away."""
         self.control = setup.arguments["control"]
-        if given.wrapper or self._fitted == setup:
+        if self._fitted == setup:
             return setup
         env = setup.make(setting)
         bounds = fit.bounds_of(getattr(env, "view_space", env.observation_space))
-        stacked = any(isinstance(step, Stack) for step in self._steps_for(bounds))
-        last = fit.newest_frame(self._last, bounds) if stacked and self._last is not None else self._last
-        if last is not None and not (
-            fit.is_within(self._last, self._bounds) and fit.looks_untouched(last, setup, env)
-        ):
-            raise InputError(
-                "the last observation that the model was saved with is not the environment's own, so it was "
-                "trained under a wrapper that its spaces do not show; pass that as Policy(model, wrapper=...)"
-            )
-        steps: dict[type, str] = {Stack: "VecFrameStack", Normalize: "VecNormalize"}
+        steps = [type(step) for step in self._steps_for(bounds)]
+        last = self._last_original if Normalize in steps else self._last_seen
+        if last is not None and not given.wrapper:
+            newest = fit.newest_frame(last, bounds) if Stack in steps else last
+            if not (fit.is_within(last, self._bounds) and fit.looks_untouched(newest, setup, env)):
+                raise InputError(
+                    "the last observation that the model was saved with is not the environment's own, so "
+                    "it was trained under a wrapper that its spaces do not show; pass that as "
+                    "Policy(model, wrapper=...)"
+                )
         names = re.findall("ScaleObservation|FlattenObservation|AgentViews", str(env))
-        names += [steps[type(step)] for step in self._steps_for(bounds) if type(step) in steps]
-        masks = ", and the action masks of the environment itself" * self._takes_masks
-        warnings.warn(
-            "a saved model does not remember its wrappers, so it is assumed to have had "
-            f"{', '.join(names) or 'none'}{masks}; "
-            "to say what it had, load it with its env, or pass Policy(model, wrapper=...)",
-            stacklevel=2,
-        )
+        if not given.wrapper or Stack in steps:
+            warn_of_assumptions(
+                [name_of(given.wrapper)] if given.wrapper else names, steps, self._takes_masks
+            )
+        is_new = setup.arguments.get("observe_conflicts") and "observe_conflicts" not in given.arguments
+        if self._is_graph and is_new and "conflicts" not in self._bounds:
+            warnings.warn(
+                "a saved model without conflicts in its spaces is assumed to be from networks whose links "
+                "do not interfere, so here it is shown them; say which with Policy(model, "
+                "observe_conflicts=...)",
+                stacklevel=2,
+            )
         self._fitted = setup
         return setup
 
     def begin(self, masks: Masks | None) -> Act:
         # A graph policy knows the environment's own masks from its observation.
-        does_without = self._is_graph and not (self._ground and self._ground.has_own_masks)
-        if self._takes_masks and masks is None and not does_without:
+        if self._takes_masks and masks is None and not (self._is_graph and self._wrapper is None):
             raise InputError("this model needs its environment's action masks; call policy.reset(env) first")
+        state = None
+
+        def ask(obs: Any, allowed: Any) -> np.ndarray:
+            nonlocal state
+            if self._is_graph:
+                return self._policy.actor.act(obs, allowed)
+            given = {} if allowed is None else {"action_masks": allowed}
+            actions, state = self._policy.predict(obs, state, deterministic=True, **given)
+            self.has_memory |= state is not None
+            return actions
+
+        return self.decider(ask, masks)
+
+    def decider(self, ask: Ask, masks: Masks | None) -> Act:
+        """From a batch of observations, as the Gymnasium wrappers give them, to the actions for those."""
         steps: list[Act] | None = None
-        extras: dict[str, Any] = {"state": None}
 
         def act(obs: Any) -> np.ndarray:
             nonlocal steps
@@ -183,70 +168,22 @@ class ModelPlayer(Player):
                 self.has_memory = any(isinstance(step, Stack) for step in chosen)
             for step in steps:
                 obs = step(obs)
-            allowed = masks() if masks and self._takes_masks else None
-            if self._is_graph:
-                return self._policy.actor.act(obs, allowed)
-            given = {} if allowed is None else {"action_masks": allowed}
-            actions, extras["state"] = self._policy.predict(obs, deterministic=True, **extras, **given)
-            self.has_memory |= extras["state"] is not None
-            return actions
+            return ask(obs, masks() if masks and self._takes_masks else None)
 
         return act
 
 
-def _read_ground(venv: Any, ignore: tuple[type, ...], copy: bool) -> Ground | None:
-    """None if the model has no environment to ask."""
-    if venv is None or getattr(venv, "closed", False):
-        return None
-    if isinstance(venv, OffloadVecEnv):
-        arguments, space = policy_arguments(venv._envs.arguments), venv._envs.single_observation_space
-        return Ground(arguments, space, ScaleObservation if venv._scale else None)
-    if isinstance(venv, AgentsVecEnv):
-        return Ground(policy_arguments(venv.get_attr("arguments", 0)[0]), None, fit.flat_views)
-    if isinstance(venv, DummyVecEnv):
-        grounds = [read_ground(env, ignore, copy=copy and env is venv.envs[0]) for env in venv.envs]
-    elif isinstance(venv, SubprocVecEnv):
-        grounds = [read_remote_ground(venv, at, ignore, copy=copy and not at) for at in range(venv.num_envs)]
-    elif copy:
-        raise InputError(
-            f"cannot tell what {type(venv).__name__} does to the environment; pass Policy(model, wrapper=...)"
-        )
-    else:
-        return None
-    if copy and len(chains := {ground.names for ground in grounds}) > 1:
-        raise InputError(
-            f"the model's environments have different wrappers, {sorted(chains)}; pass Policy(model, "
-            "wrapper=...)"
-        )
-    return grounds[0]
+def _has_interference(setting: dict[str, Any]) -> bool:
+    source = Source(**{name: setting[name] for name in setting.keys() & Source().arguments.keys()})
+    return source.scenario(setting.get("network_seed", 0)).has_interference
 
 
-def _with_normalizer(steps: list[Step], model: Any, given: Any, face: Any) -> list[Step]:
-    found = [isinstance(step, Normalize) for step in steps]
-    if given is None:
-        if not any(found) and _saw_normalised_observations(model, face):
-            raise InputError(
-                "the model seems to be trained under VecNormalize, whose statistics are not saved with it; "
-                "pass Policy(model, normalize=PATH), or normalize=False if its observations were not "
-                "normalised"
-            )
-        return steps
-    if isinstance(given, (str, os.PathLike)):
-        try:
-            given = cloudpickle.loads(Path(given).read_bytes())  # SB3's own format, and the user's own file
-        except OSError as error:
-            raise InputError(f"normalize: cannot read {given}: {error.strerror}") from None
-    place = found.index(True) if any(found) else len(steps)
-    return [*steps[:place], *([] if given is False else [frozen(given)]), *steps[place + 1 :]]
-
-
-def _saw_normalised_observations(model: Any, face: Any) -> bool:
-    """A saved model keeps its last observation. Centring shows in its flags, or in negative amounts."""
-    if model._last_original_obs is None:
-        return False
-    last = model._last_obs
-    if last is None:
-        return True
-    if face:
-        return not np.isin(last[:, FLAG_COLUMNS[face]], (0, 1)).all()
-    return any((part < 0).any() for part in (last.values() if isinstance(last, dict) else [last]))
+def warn_of_assumptions(wrappers: list[str], steps: list[type], has_masks: bool) -> None:
+    known: dict[type, str] = {Stack: "VecFrameStack", Normalize: "VecNormalize"}
+    names = ", ".join([*wrappers, *(known[step] for step in steps if step in known)]) or "none"
+    masks = ", and the action masks of the environment itself" * has_masks
+    warnings.warn(
+        f"a saved model does not remember its wrappers, so it is assumed to have had {names}{masks}; to be "
+        "sure, load it with its env, or pass Policy(model, wrapper=...)",
+        stacklevel=2,
+    )

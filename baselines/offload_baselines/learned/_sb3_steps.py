@@ -3,7 +3,7 @@
 import warnings
 from collections import deque
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeGuard, TypeVar
+from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
@@ -12,7 +12,6 @@ from stable_baselines3.common import vec_env
 
 from offload_env import InputError
 
-_Wrapper = TypeVar("_Wrapper")
 _WATCHERS = (vec_env.VecCheckNan, vec_env.VecMonitor, vec_env.VecVideoRecorder)
 
 
@@ -84,37 +83,27 @@ def frozen(normalizer: vec_env.VecNormalize) -> Normalize:
     return Normalize(type(normalizer), cloudpickle.loads(cloudpickle.dumps(state)))
 
 
-def read_steps(venv: Any, ignore: tuple[type, ...]) -> tuple[list[Step], Any]:
-    """The steps from the inside out, and the VecEnv under all wrappers."""
-    steps: list[Step] = []
+def unwrapped(venv: Any) -> tuple[list[Any], Any]:
+    """The VecEnv wrappers that do more than watch, from the inside out, and the VecEnv under them."""
+    layers = []
     while isinstance(venv, vec_env.VecEnvWrapper):
-        if isinstance(venv, ignore) or type(venv) in _WATCHERS:
-            pass
-        elif _behaves_as(venv, vec_env.VecNormalize):
-            warn_of_truncation(venv)
-            steps.append(frozen(venv))
-        elif _behaves_as(venv, vec_env.VecExtractDictObs):
-            steps.append(Extract(venv.key))
-        elif _behaves_as(venv, vec_env.VecFrameStack):
-            stacks = getattr(venv.stacked_obs, "sub_stacked_observations", {None: venv.stacked_obs})
-            first = frozenset(name for name, stack in stacks.items() if stack.channels_first)
-            steps.append(Stack(venv.stacked_obs.n_stack, first))
-        else:
-            name = type(venv).__name__
-            raise InputError(
-                f"the model was trained under {name}, which cannot be reproduced here; write it as a "
-                "Gymnasium wrapper or, if it changes no observation and no action, pass Policy(model, "
-                f"ignore=[{name}])"
-            )
+        layers += [venv] * (type(venv) not in _WATCHERS)
         venv = venv.venv
-    return steps[::-1], venv
+    return layers[::-1], venv
 
 
-def _behaves_as(venv: Any, kind: type[_Wrapper]) -> TypeGuard[_Wrapper]:
-    methods = ("reset", "step", "step_async", "step_wait")
-    return isinstance(venv, kind) and all(
-        getattr(type(venv), name) is getattr(kind, name) for name in methods
-    )
+def step_of(layer: Any) -> Step | None:
+    """None for a wrapper that cannot be repeated without its environments."""
+    if isinstance(layer, vec_env.VecNormalize):
+        warn_of_truncation(layer)
+        return frozen(layer)
+    if isinstance(layer, vec_env.VecExtractDictObs):
+        return Extract(layer.key)
+    if isinstance(layer, vec_env.VecFrameStack):
+        stacks = getattr(layer.stacked_obs, "sub_stacked_observations", {None: layer.stacked_obs})
+        first = frozenset(name for name, stack in stacks.items() if stack.channels_first)
+        return Stack(layer.stacked_obs.n_stack, first)
+    return None
 
 
 def warn_of_truncation(normalizer: vec_env.VecNormalize) -> None:

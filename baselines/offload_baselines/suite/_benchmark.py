@@ -1,6 +1,7 @@
 """benchmark(): plays the suite, and scores each entry."""
 
 import hashlib
+import itertools
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -10,19 +11,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from offload_baselines._builtin import enter_all
+from offload_baselines._builtin import BUILT_IN, Entrant, check_model, enter, enter_all
 from offload_baselines._match import PolicyError
 from offload_baselines.evaluation._grid import distinct, listed
 from offload_baselines.evaluation._measures import has_costs
 from offload_baselines.evaluation._sweep import Sweep
+from offload_baselines.evaluation._units import Job, Unit, difference
 from offload_baselines.suite import _tasks
 from offload_baselines.suite._scores import score
 from offload_baselines.suite._tasks import REFERENCE, SUITE_VERSION, TASKS
 from offload_env import InputError, Source
 from offload_env.internal import one_of, write_csv
+from offload_env.model import FIRST_TRAINING_NETWORK
 
 OVERALL = "overall"
+_TRIAL_SLOTS = 50
 _COLUMNS = ["policy", "task", "ratio", "ratio_low", "ratio_high", "metric", "value", "seeds", "status"]
+_TRAITS = ["wrappers", "forks", "stochastic"]
 
 
 def benchmark(
@@ -55,7 +60,7 @@ def benchmark(
 
     def played(policy: Any, task: str, name: str) -> pd.Series:
         """The metric, by network and instance."""
-        sweep = Sweep([policy], Source(**TASKS[task]), None, _tasks.NETWORKS, _tasks.INSTANCES, model=model)  # type: ignore[arg-type]
+        sweep = Sweep([policy], Source(**TASKS[task]), None, _tasks.NETWORKS, _tasks.INSTANCES)  # type: ignore[arg-type]
         folder = None if out is None else Path(out, task, _folder_name(name))
         table = sweep.run(workers=workers, ray=ray, out=folder, progress=progress)
         if infeasible := (table["status"] != "ok").sum():
@@ -63,13 +68,14 @@ def benchmark(
         return table.set_index(["network", "instance"])["cost" if has_costs(table) else "makespan"]
 
     rows, logs = [], {name: list[np.ndarray]() for name in entries}
+    traits = {name: _traits(members, Source(**TASKS[chosen[0]])) for name, members in entries.items()}  # type: ignore[arg-type]
     for task in chosen:
         reference = played(REFERENCE, task, REFERENCE)
         for name, members in entries.items():
             row = {"policy": name, "task": task, "metric": reference.name, "seeds": len(members)}
             try:
                 values = [
-                    reference if member == REFERENCE else played(member, task, f"{name} {seed}")
+                    reference if member.spec == REFERENCE else played(member, task, f"{name} {seed}")
                     for seed, member in enumerate(members)
                 ]
             except PolicyError as error:
@@ -79,6 +85,8 @@ def benchmark(
                 np.array([np.log(each / reference).groupby("network").mean() for each in values])
             )
             rows.append(row | score(logs[name][-1]) | {"value": np.mean(values), "status": "ok"})
+    for name, members in entries.items():
+        _require_different_play(name, members, logs[name])
     for name in entries if len(chosen) == len(TASKS) else ():
         row, missing = (
             {"policy": name, "task": OVERALL, "seeds": len(entries[name])},
@@ -87,28 +95,70 @@ def benchmark(
         # Several tasks share their networks, so a network counts once, with its mean over the tasks.
         verdict = {"status": f"no score: it cannot play {missing} task(s)"} if missing else {"status": "ok"}
         rows.append(row | verdict | ({} if missing else score(np.mean(logs[name], axis=0))))
-    by_policy = [row for name in entries for row in rows if row["policy"] == name]
-    scores = pd.DataFrame(by_policy, columns=_COLUMNS).assign(suite_version=SUITE_VERSION)
-    if out is not None:
-        write_csv(scores, Path(out, "scores.csv"))
+    by_policy = [row | traits[name] for name in entries for row in rows if row["policy"] == name]
+    scores = pd.DataFrame(by_policy, columns=[*_COLUMNS, "suite_version", *_TRAITS])
+    scores["suite_version"] = SUITE_VERSION
+    try:
+        if out is not None:
+            write_csv(scores, Path(out, "scores.csv"))
+    except InputError as error:
+        raise PolicyError(
+            f"{error}. The episodes are kept, and the scores are this error's `table`", scores
+        ) from None
     return scores
 
 
-def _entries(policies: Any, model: Any) -> dict[str, list[Any]]:
+def _entries(policies: Any, model: Any) -> dict[str, list[Entrant]]:
     if not isinstance(policies, Mapping):
         given = listed("policies", policies)
         names = distinct("the policies' names", [each.name for each in enter_all(given, model)], str)
-        return {name: [policy] for name, policy in zip(names, given, strict=True)}
-    entries = {
+        policies = {name: [policy] for name, policy in zip(names, given, strict=True)}
+    groups = {
         str(name): listed(f"policies[{name!r}]", policies[name]) for name in listed("policies", policies)
     }
+    entries = {name: [enter(member, model) for member in members] for name, members in groups.items()}
+    check_model([member for members in entries.values() for member in members], model)
     for name, members in entries.items():
-        specs = [
-            each.spec or id(member) for each, member in zip(enter_all(members, model), members, strict=True)
-        ]
-        if len(set(specs)) < len(specs):
+        marks = [_weights(each) or each.spec or id(each.policy) for each in members]
+        if len(set(marks)) < len(marks):
             raise InputError(f"{name!r} has one policy twice, which would make its interval too narrow")
     return entries
+
+
+def _weights(member: Entrant) -> str | None:
+    return member.policy._player.weights() if member.policy else None
+
+
+def _require_different_play(name: str, members: list[Entrant], logs: list[np.ndarray]) -> None:
+    """Where no weights tell an entry's members apart, their results must."""
+    for one, other in itertools.combinations(range(len(members) if logs else 0), 2):
+        is_alike = all(np.array_equal(task[one], task[other]) for task in logs)
+        if is_alike and not (_weights(members[one]) and _weights(members[other])):
+            raise InputError(
+                f"{name!r} has one policy twice, since members {one} and {other} have the very same results; "
+                "that would make its interval too narrow"
+            )
+
+
+def _traits(members: list[Entrant], source: Source) -> dict[str, Any]:
+    """What a reader of the scores should know about an entry."""
+    policies = [each.policy for each in members if each.policy]
+    return {
+        "wrappers": " ".join(dict.fromkeys(name for policy in policies for name in policy._wrappers)),
+        "forks": any(policy._forks for policy in policies),
+        "stochastic": any(_is_random(member, source) for member in members),
+    }
+
+
+def _is_random(member: Entrant, source: Source) -> bool:
+    """As declared, or as a tuning episode shows when it is played twice."""
+    if member.policy is None or member.is_in_engine or member.spec in BUILT_IN:
+        return False
+    if member.policy._stochastic:
+        return True
+    job = Job(member, {(source.load,): source.varied(horizon=_TRIAL_SLOTS)}, [], {}, False)
+    trial = Unit(member.name, (source.load,), FIRST_TRAINING_NETWORK, (0,))
+    return difference(job.play(trial).rows, job.play(trial).rows) is not None
 
 
 def _folder_name(name: str) -> str:

@@ -5,7 +5,7 @@ import pandas as pd
 from offload_baselines.evaluation._tables import print_table
 from offload_baselines.suite._benchmark import OVERALL
 from offload_baselines.suite._tasks import INSTANCES, NETWORKS, REFERENCE, SUITE_VERSION
-from offload_env.internal import printable
+from offload_env.internal import for_console, printable
 
 
 def print_scores(scores: pd.DataFrame) -> None:
@@ -27,4 +27,4 @@ def print_scores(scores: pd.DataFrame) -> None:
     )
     if OVERALL not in set(scores["task"]):
         caption += " An overall score needs all the tasks."
-    print("", caption, *causes, sep="\n")
+    print(for_console("\n".join(["", caption, *causes])))

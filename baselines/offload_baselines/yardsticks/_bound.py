@@ -94,7 +94,7 @@ def _hindsight(source: Source, network: int, instance: int) -> _Hindsight:
         jobs.assign(source=scenario.tasks.sources[jobs["task"]]).groupby(["born", "source", "type"]).size()
     )
     outages = [
-        (scenario.node_ids.index(each["node"]), each["start"], each["stop"])
+        (scenario.node_ids.index(each["node"]), each["start"], each.get("stop", scenario.horizon))
         for each in scenario.to_dict().get("outages", [])
         if "node" in each
     ]

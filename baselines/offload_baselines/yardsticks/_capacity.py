@@ -1,18 +1,24 @@
 """How much load a network can carry: by its mean rates, and under a policy."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 
-from offload_baselines._match import play
+from offload_baselines._builtin import enter
+from offload_baselines._match import play_once
 from offload_baselines.evaluation._measures import is_growing
 from offload_baselines.yardsticks._airtime import refuse, rival_groups
 from offload_baselines.yardsticks._program import Program
 from offload_env import InputError, Scenario, Source
 from offload_env.internal import amount, whole
 
-_MOST_DOUBLINGS = 12
+_MOST_DOUBLINGS = 24
+_BURST_SLOTS = 31  # of the presets
+# To tell growth from chance within a few percent, an episode needs so many jobs: in all, and of each task.
+_JOBS_IN_ALL, _JOBS_A_TASK = 8000, 2000
+_MOST_SLOTS, _MOST_NODE_SLOTS = 2_000_000, 20_000_000  # of a lengthened episode
 
 
 def _at_load_one(scenario: Any, network: int, instance: int, arguments: dict[str, Any]) -> Scenario:
@@ -20,14 +26,23 @@ def _at_load_one(scenario: Any, network: int, instance: int, arguments: dict[str
     return source.scenario(whole("network", network), whole("instance", instance))
 
 
-def _steady_demand(scenario: Scenario) -> np.ndarray:
-    """(N, C) jobs a slot, of the tasks that last the whole episode."""
-    tasks, demand = scenario.tasks, np.zeros_like(scenario.service_rates)
-    is_steady = (tasks.starts == 0) & (tasks.stops >= scenario.horizon)
-    np.add.at(demand, (tasks.sources, tasks.types), tasks.rates * is_steady)
-    if not demand.any():
+def _steady_tasks(scenario: Scenario) -> np.ndarray:
+    """Which tasks have jobs and last over half the episode, so that any two of them meet."""
+    tasks, horizon = scenario.tasks, scenario.horizon
+    slots = np.maximum(np.minimum(tasks.stops, horizon) - tasks.starts, 0) * (tasks.rates > 0)
+    is_burst = tasks.stops - tasks.starts <= _BURST_SLOTS
+    is_steady = (slots == horizon) | ((2 * slots > horizon) & ~is_burst)
+    if not is_steady.any():
         raise InputError("no task of this episode is steady, so no load would be too much")
-    return demand
+    passing = np.flatnonzero(~is_steady & ~is_burst & (slots > 0))
+    if len(passing):
+        warnings.warn(
+            f"tasks[{passing[0]}] lasts only {slots[passing[0]]:,} of the {horizon:,} slots, so like a "
+            f"burst it does not count; that holds for {len(passing):,} task(s). To count one, cut out its "
+            "time with Scenario.between",
+            stacklevel=3,
+        )
+    return is_steady
 
 
 def capacity(scenario: Any = "paper", network: int = 0, instance: int = 0, **arguments: Any) -> float:
@@ -43,7 +58,8 @@ def capacity(scenario: Any = "paper", network: int = 0, instance: int = 0, **arg
         "capacity", unmodelled | {"outages": document.get("outages"), "arrival traces": played.tasks.traces}
     )
     rates = np.array([np.mean(link.get("trace") or link["rate"]) for link in document["links"]])
-    demand, program = _steady_demand(played), Program()
+    tasks, demand, program = played.tasks, np.zeros_like(service), Program()
+    np.add.at(demand, (tasks.sources, tasks.types), tasks.rates * _steady_tasks(played))
 
     # Shares of time, which keep the program well scaled: of each node and of each arc, by type.
     computing, sending = (
@@ -76,8 +92,8 @@ def sustained_load(
 ) -> float:
     """The highest `load` at which this policy's backlog does not keep growing, found by playing.
 
-    A slow growth shows only in a long episode, so a longer `horizon` gives a sharper answer. Deadlines and
-    recorded arrivals are refused.
+    Growth shows only among many jobs. So where they are rare, the episode is lengthened, unless you give a
+    `horizon`; if it stays too short, there is a warning. Deadlines and recorded arrivals are refused.
 
     Args:
         policy: Anything that `evaluate` takes.
@@ -92,15 +108,39 @@ def sustained_load(
         1 + max(amount("precision", precision), 1e-6),
     )
     refuse("sustained_load", {"deadlines": played.features.deadlines, "arrival traces": played.tasks.traces})
-    _steady_demand(played)
-    load = start = Source(scenario).varied(**arguments).load or 1
+    rates, entrant = played.tasks.rates[_steady_tasks(played)], enter(policy)
+    needed = max(_JOBS_IN_ALL / rates.sum(), _JOBS_A_TASK / rates.min())  # slots, at load 1
+    longest = played.horizon if arguments.get("horizon") else _longest_horizon(played)
+    source = Source(scenario).varied(**arguments)
+    load = start = source.load or 1
     low, high = 0.0, math.inf
     while high > low * step:
         if abs(math.log2(load / start)) > _MOST_DOUBLINGS:
             if low == 0:
                 return 0.0
             raise InputError(f"the backlog does not grow even at load {low:g}; use a longer horizon")
-        backlog = play(policy, scenario, network, instance, **arguments | {"load": load}).backlog
-        low, high = (low, load) if is_growing(backlog) else (load, high)
+        horizon = min(max(played.horizon, math.ceil(needed / load)), longest)
+        episode = play_once(entrant, source.varied(load=load, horizon=horizon), network, instance)
+        is_carried = episode is not None and not is_growing(episode.backlog, episode.metrics["jobs"])
+        low, high = (load, high) if is_carried else (low, load)
         load = 2 * low if high == math.inf else math.sqrt(low * high) or high / 2
+    if needed / low > 1.5 * longest:
+        warnings.warn(
+            f"{longest:,} slots hold too few jobs to tell growth from chance, so a load of {low:.3g} may be "
+            f"far too high; a sure answer needs horizon={math.ceil(2 * needed / low)}",
+            stacklevel=2,
+        )
     return low
+
+
+def _longest_horizon(scenario: Scenario) -> int:
+    """What is tied to its slots keeps an episode from being lengthened."""
+    document, horizon = scenario.to_dict(), scenario.horizon
+    ends = [
+        task["stop"]
+        for task in document["tasks"]
+        if task.get("stop", 0) - task.get("start", 0) > _BURST_SLOTS
+    ]
+    if ends or document.keys() & {"outages", "changes"} or any("trace" in link for link in document["links"]):
+        return horizon
+    return max(horizon, min(_MOST_SLOTS, _MOST_NODE_SLOTS // len(scenario.node_ids)))

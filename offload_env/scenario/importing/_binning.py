@@ -1,5 +1,6 @@
 """From recorded values to a whole number for every slot."""
 
+import contextlib
 import math
 from typing import Any
 
@@ -9,7 +10,7 @@ from offload_env._errors import InputError
 from offload_env._memory import require_memory
 from offload_env.scenario._limits import MAX_RATE
 from offload_env.scenario._text import naming
-from offload_env.scenario.importing._rates import TYPICAL_RATE
+from offload_env.scenario.importing._rates import TYPICAL_RATE, converted
 from offload_env.scenario.importing._times import Clock
 from offload_env.scenario.importing._topology import ImportReport
 from offload_env.scenario.importing._traces import Recording
@@ -50,7 +51,7 @@ def arrival_traces(
 
 def rate_traces(recording: Recording, links: list[int], slots: np.ndarray, horizon: int) -> Traces:
     """Timed values are averaged within a slot, and hold until the next. Fractions carry over."""
-    with naming(recording.path):
+    with naming(recording.path) if recording.path else contextlib.nullcontext():
         sums = _sums(recording, links, slots, horizon, recording.values)
         counts = _sums(recording, links, slots, horizon, np.ones(len(slots)))
         traces = {}
@@ -66,8 +67,16 @@ def rate_traces(recording: Recording, links: list[int], slots: np.ndarray, horiz
     return traces
 
 
-def in_jobs_per_slot(recording: Recording, per_bit: float | None, report: ImportReport) -> Recording:
+def in_jobs_per_slot(
+    recording: Recording, kind: str | None, per_bit: float | None, report: ImportReport
+) -> Recording:
     """Bit rates get the scale of the network's capacities, so that equal speeds give equal rates."""
+    if (kind := kind or recording.kind) and not (recording.in_bits and kind == "capacity"):
+        if recording.in_bits:
+            raise InputError(f"the link rates' traces are bit rates, and no {kind}; leave out --rate-kind")
+        values, rule = converted(recording.values, kind, kind)
+        report.read.append(f"the link rates' traces ({kind}): {rule}")
+        return recording._replace(values=values)
     if not recording.in_bits:
         report.assumed.append("the link rates' traces have no unit, so they count jobs a slot")
         return recording

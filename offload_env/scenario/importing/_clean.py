@@ -10,6 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from offload_env._errors import InputError
 from offload_env._graphs import adjacency
 from offload_env.scenario._limits import MAX_NODES, check_count
+from offload_env.scenario.importing._names import Pick, plain_key
+from offload_env.scenario.importing._options import Options
 from offload_env.scenario.importing._topology import Attributes, ImportReport, Node, Topology, warn
 
 _DOWN = frozenset(["down", "offline", "dead", "inactive", "disabled"])
@@ -70,6 +72,18 @@ def distinct_nodes(topology: Topology, report: ImportReport) -> list[Node]:
         "left out",
     )
     return [node for node in nodes.values() if not is_down(node.attributes)]
+
+
+def beside(users: list[Node], sites: list[Node], options: Options) -> list[Node]:
+    """The sites, to stand beside a table of positions. Numbers may be mere rows, so they can be in both."""
+    taken, role = {node.id for node in users}, plain_key(options.picks[""].get("role", Pick("role")).name)
+    shared = [node.id for node in sites if node.id in taken]
+    for name in [name for name in shared if not name.isdecimal()]:
+        raise InputError(f"{name!r} is both in the table and among the sites")
+    return [
+        Node(f"site {name}" if shared else name, attributes | {role: attributes["role"]}, place)
+        for name, attributes, place in sites
+    ]
 
 
 def distinct_links(

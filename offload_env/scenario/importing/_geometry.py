@@ -1,10 +1,12 @@
 """Fills the gaps in positions, and links them by radio range."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
-from offload_env._errors import InputError
+from offload_env._errors import InputError, TooLargeError
 from offload_env._graphs import adjacency
 from offload_env.scenario._draws import spanning_tree
 from offload_env.scenario._interference import pairs_within
@@ -12,7 +14,7 @@ from offload_env.scenario._limits import MAX_LINKS
 from offload_env.scenario.importing._clean import Graph
 from offload_env.scenario.importing._options import Options
 from offload_env.scenario.importing._positions import read_positions
-from offload_env.scenario.importing._topology import ImportReport, Ledger, Node, warn
+from offload_env.scenario.importing._topology import ImportReport, Node, Topology, warn
 
 # Outliers are at most this share of the sites, at so many times the range of the rest.
 _OUTLIER_SHARE, _OUTLIER_GAP = 0.1, 5
@@ -33,8 +35,25 @@ def filled_positions(graph: Graph, positions: np.ndarray, report: ImportReport) 
     return positions
 
 
-def linked_by_range(nodes: list[Node], ledger: Ledger, options: Options, report: ImportReport) -> Graph:
-    (positions, unit), reach = read_positions(nodes, ledger, options, ImportReport()), options.radio_range
+def fitting_range(
+    reach: float, links_at: Callable[[float], float], limit: int, options: Options, report: ImportReport
+) -> float:
+    """A range of our own choice is lowered until its links fit."""
+    for tried in (reach * 0.8**turn for turn in range(1 if options.radio_range else 60)):
+        if (count := links_at(tried)) <= limit:
+            if tried < reach:
+                report.warnings.append(
+                    f"that range gives over {limit:,} links, so it is lowered to {tried:.6g}"
+                )
+            return tried
+    advice = "lower --radio-range" if options.radio_range else "too many nodes share one position"
+    raise TooLargeError(
+        f"a range of {tried:g} gives about {count:,.0f} links, and the limit is {limit:,}; {advice}"
+    )
+
+
+def linked_by_range(nodes: list[Node], topology: Topology, options: Options, report: ImportReport) -> Graph:
+    (positions, unit), reach = read_positions(nodes, topology, options, ImportReport()), options.radio_range
     located = ~np.isnan(positions).any(axis=1)
     lost = [f"{node.id!r} at {node.place}" for node, known in zip(nodes, located, strict=True) if not known]
     warn(report, lost, "site(s) with missing coordinates", "left out, since nothing can link them")
@@ -50,10 +69,9 @@ def linked_by_range(nodes: list[Node], ledger: Ledger, options: Options, report:
             f"a radio range of {reach:.6g} ({unit}), 1% above the least that connects all sites"
         )
     tree = KDTree(positions)
-    if (count := (tree.count_neighbors(tree, reach) - len(nodes)) // 2) > MAX_LINKS:
-        raise InputError(
-            f"a range of {reach:g} gives {count:,} links, and the limit is {MAX_LINKS:,}; lower --radio-range"
-        )
+    reach = fitting_range(
+        reach, lambda r: (tree.count_neighbors(tree, r) - len(nodes)) / 2, MAX_LINKS, options, report
+    )
     ends = pairs_within(positions, reach)
     if not len(ends):
         raise InputError(f"no two sites are within {reach:g} ({unit}) of each other; raise --radio-range")

@@ -16,24 +16,30 @@ from offload_env.scenario.importing._gexf import read_gexf
 from offload_env.scenario.importing._gml import read_gml
 from offload_env.scenario.importing._graphml import read_graphml
 from offload_env.scenario.importing._logs import Log, read_floating_cars
-from offload_env.scenario.importing._names import plain_key
+from offload_env.scenario.importing._names import Pick, in_file, plain_key
 from offload_env.scenario.importing._node_link import read_node_link
 from offload_env.scenario.importing._options import Options
-from offload_env.scenario.importing._tabular import read_table
-from offload_env.scenario.importing._topology import ImportReport, Topology
+from offload_env.scenario.importing._tabular import RECIPE, read_table
+from offload_env.scenario.importing._topology import AT_SITES, ImportReport, Node, Topology
 
 _XML_ROOT = re.compile(r"<(?:\w+:)?([A-Za-z][\w.-]*)")
 _BRITE = re.compile(r"\s*Topology: *\( *\d+ Nodes")
 _GML = re.compile(r'(^|")[ \t]*graph\s*\[\s*[\w#\]]', re.MULTILINE | re.IGNORECASE)
 _JSON = re.compile(r'\s*(?://[^\n]*\n\s*|/\*(?s:.*?)\*/\s*)*+(\{|\[\s*[\[{"\d\]])')
+_JSON_TITLE = re.compile(r"\s*\{[^\n]*\}[ \t]*\n\s*#? ?\"?\w")  # above a table
+_FOREIGN = {r"\$node_\(\d+\) set": "ns-2's movements", r"(?i)\AGeolife trajectory": "GeoLife's files"}
 _YAML = re.compile(r"^(nodes|version|links|edges)[ \t]*:", re.MULTILINE | re.IGNORECASE)
 
 
 def read_topology(path: str | os.PathLike[str], options: dict[str, Any]) -> tuple[ScenarioData, ImportReport]:
     chosen, report = Options.parse(options), ImportReport()
+    chosen.path = path
     with naming(path):
         found = _read(read_text(path, chosen.encoding, chosen.sheet), chosen, "", report)
         if isinstance(found, Topology):
+            if found.lists_links:
+                chosen.refuse(f"this {found.format} has links of its own, and nothing moves in it", "sites")
+            found.sites = _sites(chosen, report)
             return build_scenario(found, chosen, report), report
         if isinstance(found, Log):
             return build_moving(found, _sites(chosen, report), chosen, report), report
@@ -45,18 +51,23 @@ def read_topology(path: str | os.PathLike[str], options: dict[str, Any]) -> tupl
 def _sites(options: Options, report: ImportReport) -> Topology | None:
     if options.sites is None:
         return None
-    with naming(options.sites):
+    with in_file("sites", options.sites):
         found = _read(read_text(options.sites, options.encoding, options.sheet), options, "sites", report)
         if not isinstance(found, Topology) or found.links or not found.nodes:
             raise InputError("the sites must be nodes with positions, without links and without times")
-        found.nodes = distinct_nodes(found, report)
+        role = plain_key(options.picks["sites"].get("role", Pick("role")).name)
+        found.of_nodes.take("roles", role)
+        found.nodes = [
+            Node(name, attributes | {"role": attributes.get(role, "server")}, AT_SITES + place)
+            for name, attributes, place in distinct_nodes(found, report)
+        ]
     return found
 
 
 def _read(text: str, options: Options, file: str, report: ImportReport) -> Topology | Log | ScenarioData:
     found = _read_structured(text, options)
     if found is None:
-        return read_table(text, options.picks[file], report, options.progress)
+        return read_table(text, options.picks[file], options, report)
     for meaning in options.picks[file].keys() & {"id", "source", "target", "time"}:
         raise InputError(f"--column {meaning} names a column of a table, and this file is none")
     return found
@@ -84,6 +95,10 @@ def _read_structured(text: str, options: Options) -> Topology | Log | ScenarioDa
         raise InputError(
             "this is a BRITE topology, which is not read; save its edges as a table with a header"
         )
+    for name in [name for sign, name in _FOREIGN.items() if re.search(sign, head)]:
+        raise InputError(f"{name} are not read; {RECIPE}")
+    if _JSON_TITLE.match(head):
+        return None
     if not _JSON.match(head) and _GML.search(head):
         _count_ahead(text, r"node\s*\[", r"edge\s*\[")
         return read_gml(text)

@@ -2,14 +2,13 @@
 
 import contextlib
 import re
-import shlex
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from offload_env._errors import InputError, printable
 from offload_env._progress import progress_bar
 from offload_env.scenario._limits import MAX_LOG_ROWS, check_count
-from offload_env.scenario.importing._names import Picks
+from offload_env.scenario.importing._names import Picks, hint
 from offload_env.scenario.importing._table import Column, Table
 from offload_env.scenario.importing._times import may_hold_times, time_column
 from offload_env.scenario.importing._topology import ImportReport, Ledger
@@ -75,8 +74,8 @@ def check_that_nothing_moves(
         mover, time = printable(table.header[movers[0]]), printable(times.name)
         raise InputError(
             f"this may be a movement log, since {mover!r} repeats and {time!r} seems to hold times. If so, "
-            f"say --column {shlex.quote(f'id={mover}')} --column {shlex.quote(f'time={time}')}. If each row "
-            "is a fixed site, name a column that tells them apart with --column id=NAME"
+            f"say {hint('id', mover)} {hint('time', time)}. If each row is a fixed site, name a column that "
+            "tells them apart with --column id=NAME"
         )
     if wandering and not ids:
         report.warnings.append(

@@ -1,12 +1,15 @@
 """What columns and attributes are called, the units in their names, and the option that names others."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from functools import lru_cache
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
-from offload_env._errors import InputError, one_of, shown
+from offload_env._errors import InputError, one_of, printable, shown
+from offload_env._platform import quoted
+from offload_env.scenario._text import naming
 
 # Per meaning, the names that are recognised, best first.
 KEYS = {
@@ -20,7 +23,8 @@ KEYS = {
         "x": "x easting posx xpos xcoord vehiclex",
         "y": "y northing posy ypos ycoord vehicley",
         "slot": "slot step",
-        "time": "time timestamp t datetime epoch seconds timestep timesteptime unixtime ts date",
+        "time": "time timestamp t datetime epoch seconds timestep timesteptime unixtime ts starttime date",
+        "end": "end endtime stop stoptime until duration",
         "type": "type jobtype",
         "jobs": "jobs arrivals count requests rate value",
         "unit": "unit units rateunit capacityunit",
@@ -38,7 +42,20 @@ METRES = {
     }.items()
     for unit in units.split()
 }
-_NETWORK = ("id", "source", "target", "x", "y", "latitude", "longitude", "time", "role", "rate", "unit")
+_NETWORK = (
+    "id",
+    "source",
+    "target",
+    "x",
+    "y",
+    "latitude",
+    "longitude",
+    "time",
+    "end",
+    "role",
+    "rate",
+    "unit",
+)
 _MEANINGS = {
     "": _NETWORK,
     "sites": ("id", "x", "y", "latitude", "longitude", "role"),
@@ -89,6 +106,8 @@ def parse_picks(columns: Any) -> dict[str, Picks]:
         for word in [word for word in words if "=" not in str(word)]:
             raise InputError(f"--column takes MEANING=NAME or MEANING=NAME:UNIT, not {shown(word)}")
         columns = dict(word.split("=", 1) for word in words)
+        for word in [word for word in words if columns[word.partition("=")[0]] != word.partition("=")[2]]:
+            raise InputError(f"--column {word.partition('=')[0]} is given twice; drop one")
     if not isinstance(columns or {}, Mapping):
         raise InputError(f"columns must map meanings to the names of columns, not {shown(columns)}")
     picks: dict[str, Picks] = {file: {} for file in _MEANINGS}
@@ -96,9 +115,24 @@ def parse_picks(columns: Any) -> dict[str, Picks]:
     for key, value in (columns or {}).items():
         chosen = one_of("meaning of a column", str(key).strip().lower().replace("-", "_"), known)
         (file, _, meaning), (name, _, unit) = chosen.rpartition("."), str(value).partition(":")
-        if unit and meaning not in ("x", "y", "time", "rate"):
+        if unit and meaning not in ("x", "y", "time", "end", "rate"):
             name, unit = str(value), ""
         if meaning in ("x", "y") and (unit := unit.strip().lower()):
             one_of(f"unit of --column {chosen}:", unit, [*METRES, "deg", "degree", "degrees"])
         picks[file][meaning] = Pick(name.strip(), unit.strip())
     return picks
+
+
+def hint(meaning: str, name: str, unit: str = "") -> str:
+    """The flag that names a column, ready for the user's shell."""
+    return "--column " + quoted(f"{meaning}={printable(name)}" + f":{unit}" * bool(unit))
+
+
+@contextmanager
+def in_file(file: str, path: Any = None) -> Iterator[None]:
+    """Makes a message name the file of an option, and its hints name that file's columns."""
+    try:
+        with naming(path) if path else nullcontext():
+            yield
+    except InputError as error:
+        raise type(error)(re.sub(r"(--column ['\"]?)(?=\w+[=:])", rf"\1{file}.", str(error))) from None

@@ -8,7 +8,11 @@ from typing import Any
 from offload_env._errors import InputError, amount, one_of, whole
 from offload_env.scenario._interference import Reach
 from offload_env.scenario._limits import MAX_HORIZON
-from offload_env.scenario.importing._names import METRES, Pick, parse_picks
+from offload_env.scenario.importing._names import METRES, Pick, hint, parse_picks, plain_key
+from offload_env.scenario.importing._topology import Ledger
+
+# How a ledger words a meaning, where that differs.
+_USES = {"id": "names"} | dict.fromkeys(("x", "y", "latitude", "longitude"), "positions")
 
 
 @dataclass
@@ -59,10 +63,16 @@ class Options:
         if self.change_every is not None:
             whole("change_every", self.change_every, 1)
         self.picks = parse_picks(self.columns)
+        self.path: str | os.PathLike[str] | None = None  # of the network itself
         own = self.picks[""]
         for meaning, attribute in (("rate", self.rate_attribute), ("role", self.role_attribute)):
-            if attribute is not None:
-                own.setdefault(meaning, Pick(attribute))
+            if attribute is not None and own.setdefault(meaning, Pick(attribute)).name != attribute:
+                raise InputError(
+                    f"{meaning}_attribute and --column {meaning} name different columns; drop one"
+                )
+        self.is_untimed = own.get("time") == Pick("") and bool(own.pop("time"))
+        if self.rate_kind is not None:
+            one_of("rate_kind", self.rate_kind, ["rate", "capacity", "etx", "quality"])
         if any(own[axis].unit.startswith("deg") for axis in own.keys() & {"x", "y"}):
             self.coordinates = "degrees"
         if self.coordinates is not None:
@@ -72,6 +82,20 @@ class Options:
         for file in ("sites", "arrivals", "link_rates"):
             if self.picks[file] and getattr(self, file) is None:
                 raise InputError(f"--column names a column of {file}, and no such file is given")
+
+    def refuse(self, cause: str, *names: str) -> None:
+        for name in [name for name in names if getattr(self, name) is not None]:
+            raise InputError(f"{name} (--{name.replace('_', '-')}) has no use here: {cause}; leave it out")
+
+    def require_used(self, file: str, *ledgers: Ledger) -> None:
+        """Every column that the user has named must have been taken for what was said."""
+        for meaning, pick in self.picks[file].items():
+            use = _USES.get(meaning, meaning)
+            if not any(use in ledger.uses.get(plain_key(pick.name), "") for ledger in ledgers):
+                flag = hint(f"{file}.{meaning}".lstrip("."), pick.name)
+                raise InputError(
+                    f"{flag} has no use in this file, as it is read; leave it out, or name all its columns"
+                )
 
     @property
     def gives_lengths(self) -> bool:

@@ -10,7 +10,16 @@ from offload_env._errors import InputError, shown
 from offload_env.scenario._text import as_number
 from offload_env.scenario.importing._names import KEYS, METRES, first_of
 from offload_env.scenario.importing._options import Options
-from offload_env.scenario.importing._topology import ImportReport, Ledger, Node, at, keys_in, named_key
+from offload_env.scenario.importing._topology import (
+    AT_SITES,
+    ImportReport,
+    Ledger,
+    Node,
+    Topology,
+    at,
+    keys_in,
+    named_key,
+)
 
 _EARTH_RADIUS = 6_371_000.0
 _HEMISPHERE = re.compile(r"(.*?)\s*°?\s*([NSEW]?)")
@@ -39,17 +48,22 @@ def _pair(value: Any) -> list[float]:
 
 
 def read_positions(
-    nodes: list[Node], ledger: Ledger, options: Options, report: ImportReport
+    nodes: list[Node], topology: Topology, options: Options, report: ImportReport
 ) -> tuple[np.ndarray, str]:
     """(N, 2) with NaN where unknown, and what they are."""
-    stated = stated_positions(nodes, ledger, options)
-    return on_a_plane([stated], lambda row: nodes[row].place, options, report)
+    own = [node for node in nodes if not node.place.startswith(AT_SITES)]
+    files = [stated_positions(own, topology.of_nodes, options)] if own else []
+    if topology.sites and (fixed := nodes[len(own) :]):
+        files.append(stated_positions(fixed, topology.sites.of_nodes, options, "sites"))
+    return on_a_plane(files, lambda row: nodes[row].place, options, report)
 
 
 def stated_positions(nodes: list[Node], ledger: Ledger, options: Options, file: str = "") -> Stated:
     present, picks = keys_in(nodes), options.picks[file]
     keys = {
-        axis: (named_key(f"--column {axis}", picks[axis].name, present),) if axis in picks else KEYS[axis]
+        axis: (named_key("--column " + f"{file}.{axis}".lstrip("."), picks[axis].name, present),)
+        if axis in picks
+        else KEYS[axis]
         for axis in ("longitude", "latitude", "x", "y")
     }
     is_geographic = "x" not in picks and all(
@@ -80,7 +94,10 @@ def on_a_plane(
     """The files' points, one after the other, and their unit. Degrees become metres."""
     points, is_geographic = np.concatenate([file.points for file in files]), files[0].is_geographic
     if options.coordinates != "degrees" and any(file.is_geographic != is_geographic for file in files):
-        raise InputError("of the log and the sites, one has degrees and the other not; see --coordinates")
+        raise InputError(
+            "of the file and its sites, one has degrees and the other not; if both have, say --coordinates "
+            "degrees"
+        )
     known = points[~np.isnan(points).any(axis=1)]
     off_earth = (np.abs(points) > [360, 90]).any(axis=1)
     if options.coordinates == "plane" or not (is_geographic or options.coordinates):
@@ -102,7 +119,7 @@ def on_a_plane(
         report.warnings.append("most longitudes and latitudes are not on Earth, so they are taken as a plane")
         return _in_one_unit(files, options)
     points[~points.any(axis=1)] = np.nan  # 0, 0 is how maps say "unknown"
-    return _projected(points), "metres, from latitude and longitude"
+    return _projected(points, report), "metres, from latitude and longitude"
 
 
 def _in_one_unit(files: list[Stated], options: Options) -> tuple[np.ndarray, str]:
@@ -117,7 +134,9 @@ def _in_one_unit(files: list[Stated], options: Options) -> tuple[np.ndarray, str
     if len(named) < len(units):
         raise InputError(
             f"some coordinates are in {named[0]}, and others have no unit; give each its own, as in "
-            "--column y=NAME:m" + " --column sites.x=NAME:m" * (len(files) > 1)
+            "--column x=NAME:m --column y=NAME:m"
+            + " --column sites.x=NAME:m --column sites.y=NAME:m"
+            * (len(files) > 1)
         )
     scaled = [file.points * each for file, each in zip(files, metres.reshape(-1, 2), strict=True)]
     return np.concatenate(scaled), "metres"
@@ -130,7 +149,7 @@ def _look_like_degrees(points: np.ndarray) -> bool:
     return bool((np.abs(points).min(axis=0) > np.ptp(points, axis=0)).any())
 
 
-def _projected(angles: np.ndarray) -> np.ndarray:
+def _projected(angles: np.ndarray, report: ImportReport) -> np.ndarray:
     """The azimuthal equidistant projection about the points' centre, which has no seam at 180 degrees."""
     if np.isnan(angles).all():
         return angles
@@ -144,4 +163,9 @@ def _projected(angles: np.ndarray) -> np.ndarray:
     centre /= np.linalg.norm(centre)
     flat = points @ np.column_stack([east, np.cross(centre, east)])
     angle = np.arctan2(np.linalg.norm(flat, axis=1), points @ centre)
+    if (stretch := 1 / np.nanmin(np.sinc(angle / np.pi))) > 1.05:
+        report.warnings.append(
+            "the nodes lie so far apart on Earth that no plane holds their distances; some become up to "
+            f"{stretch:.3g} times too long"
+        )
     return (_EARTH_RADIUS * flat / np.sinc(angle / np.pi)[:, None]).round(3)

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from offload_env._errors import InputError, one_of
+from offload_env._errors import InputError
+from offload_env._platform import quoted
 from offload_env.scenario._text import as_number
 from offload_env.scenario.importing._names import KEYS, Picks, first_of
 from offload_env.scenario.importing._topology import (
@@ -27,7 +28,7 @@ _KINDS = {
     "rate": ("rate", "linkrate"),
     "capacity": ("linkspeedraw", *_CAPACITIES.split()),
     "etx": ("etx", "cost"),
-    "quality": ("quality", "linkquality", "sourcetq", "targettq", "tq", "lq", "nlq", "pdr"),
+    "quality": ("quality", "linkquality", "sourcetq", "targettq", "tq", "lq", "nlq", "pdr", "prr"),
 }
 _DIRECTIONS = ("sourcetq", "targettq"), ("lq", "nlq")
 _UNIT = r"([kmgt]?)(bits?(?:/s|/sec|_?s)?|bps|b/s|bytes?/s)"
@@ -96,7 +97,7 @@ def column(
     return pairs[:, 0], bool(pairs[:, 1].any())
 
 
-def _kind_of(key: str) -> str | None:
+def kind_of(key: str) -> str | None:
     stem = re.sub(r"(?<=.)[kmg]bps$", "", key)
     return next((kind for kind, names in _KINDS.items() if stem in names), None)
 
@@ -104,18 +105,18 @@ def _kind_of(key: str) -> str | None:
 def _chosen_key(topology: Topology, kind: str | None) -> str | None:
     present, links = keys_in(topology.links), topology.links
     for each in [kind] if kind else _KINDS:
-        keys = [name for name in present if _kind_of(name) == each]
+        keys = [name for name in present if kind_of(name) == each]
         if "linkspeedraw" in keys:
             return "linkspeedraw"
         if (
             each == "capacity"
             and len({tuple(str(link.attributes.get(key)) for link in links) for key in keys}) > 1
         ):
-            choices = " or ".join(f"--rate-attribute {topology.of_links.names[key]!r}" for key in keys)
+            choices = " or ".join(f"--rate-attribute {quoted(topology.of_links.names[key])}" for key in keys)
             raise InputError(f"several attributes could be the links' speed; say which with {choices}")
         if keys:
             return keys[0]
-    return None
+    return first_of(present, ("rate", "linkrate", "weight", "value")) if kind else None
 
 
 def _from_labels(topology: Topology) -> str | None:
@@ -135,11 +136,9 @@ def _from_labels(topology: Topology) -> str | None:
 
 def link_rates(topology: Topology, picks: Picks, kind: str | None, report: ImportReport) -> Rates:
     links, ledger, present = topology.links, topology.of_links, keys_in(topology.links)
-    if kind is not None:
-        one_of("rate_kind", kind, _KINDS)
     named = "rate" in picks and named_key("rate_attribute", picks["rate"].name, present)
-    key = named or _chosen_key(topology, kind) or _from_labels(topology)
-    if key is None:
+    key = named or _chosen_key(topology, kind) or (kind in (None, "capacity") and _from_labels(topology))
+    if not key:
         if present.keys() - {"source", "target", "key", "id"}:
             report.read.append("no rate among the links' attributes; --rate-attribute names one")
         return Rates(np.full(len(links), np.nan))
@@ -150,7 +149,11 @@ def link_rates(topology: Topology, picks: Picks, kind: str | None, report: Impor
         if "unit" in picks
         else first_of(present, KEYS["unit"])
     )
-    if (kind or _kind_of(key)) in ("etx", "quality"):
+    if (kind or kind_of(key)) in ("etx", "quality"):
+        if named and bits_per_second(picks["rate"].unit):
+            raise InputError(
+                f"{key} is taken as {kind or kind_of(key)}, which has no unit; say --rate-kind capacity"
+            )
         unit, unit_key = "", None
     partners = next((pair for pair in _DIRECTIONS if key in pair), (key,))
     ledger.take("link rates", *partners)
@@ -163,7 +166,7 @@ def link_rates(topology: Topology, picks: Picks, kind: str | None, report: Impor
         raise InputError(f"{links[np.isinf(values).argmax()].place}, {key}: must be finite")
     if kind == "rate" and any(in_bits):
         values = values / (bits_per_second(unit) or 1)
-    rates, rule = _converted(values, kind, key)
+    rates, rule = converted(values, kind, key)
     report.read.append(
         f"link rates from {' and '.join(partners)} ({kind}{', in bit/s' * any(in_bits)}): {rule}"
     )
@@ -195,7 +198,7 @@ def _within_limits(rates: np.ndarray, places: list[str], report: ImportReport) -
 
 
 def _evident_kind(key: str, values: np.ndarray, in_bits: bool) -> str:
-    kind, positive = _kind_of(key) or "capacity", values[values > 0]
+    kind, positive = kind_of(key) or "capacity", values[values > 0]
     if kind == "rate" and len(positive) and (in_bits or np.median(positive) > 10_000):
         return "capacity"
     if key == "tq" and len(positive) and positive.min() >= 1 and (positive % 1).any():
@@ -203,7 +206,7 @@ def _evident_kind(key: str, values: np.ndarray, in_bits: bool) -> str:
     return kind
 
 
-def _converted(values: np.ndarray, kind: str, key: str) -> tuple[np.ndarray, str]:
+def converted(values: np.ndarray, kind: str, key: str) -> tuple[np.ndarray, str]:
     usable = values[(values > 0) & np.isfinite(values)]
     if kind == "rate" or not len(usable):
         return np.where(np.isinf(values), 0, values), "jobs per slot as they are"

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import itertools
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -90,10 +91,11 @@ class Table:
         free = {key: index for index, key in enumerate(self.keys) if index not in taken}
         key = first_of(free, (*KEYS.get(meaning, ()), *more))
         if key and self.keys.count(key) > 1:
-            raise InputError(
-                f"the header has two columns named {key!r}; say which with --column {meaning}=NAME"
-            )
+            raise InputError(f"the header has two columns named {key!r}; rename or delete one")
         return free[key] if key else None
+
+    def is_picked(self, meaning: str) -> bool:
+        return meaning in self._picked
 
     def column(self, index: int, use: str = "") -> Column:
         if use:
@@ -184,13 +186,19 @@ def _candidates(text: str) -> Iterator[tuple[list[str], Rows, int]]:
 
 
 def table_without_header(text: str, picks: Picks) -> Table | None:
-    """If the first rows all have one width, of at least two cells. The columns are named 1, 2 and so on."""
-    for delimiter in _DELIMITERS:
+    """If the first rows all have one width, of at least two cells. The columns are named 1, 2 and so on.
+
+    Where the user has named them, most rows suffice, and those above the first such are a title.
+    """
+    for is_strict, delimiter in itertools.product((True, False)[: 1 + bool(picks)], _DELIMITERS):
         sample = itertools.islice(split_rows(text[:100_000], delimiter), _HEADER_WITHIN)
-        widths = {len(cells) for _, cells in sample if not is_comment(cells)}
-        if len(widths) == 1 and (width := widths.pop()) >= 2:
-            rows = _body(split_rows(text, delimiter), [""] * width)
-            return Table([str(number + 1) for number in range(width)], rows, picks)
+        widths = [0 if is_comment(cells) else len(cells) for _, cells in sample]
+        counts = Counter(filter(None, widths))
+        width, count = counts.most_common(1)[0] if counts else (0, 0)
+        if width >= 2 and (len(counts) == 1 if is_strict else 2 * count > counts.total()):
+            above = 0 if is_strict else widths.index(width)
+            rows = _body(itertools.islice(split_rows(text, delimiter), above, None), [""] * width)
+            return Table([str(number + 1) for number in range(width)], rows, picks, above)
     return None
 
 

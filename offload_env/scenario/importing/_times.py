@@ -1,13 +1,15 @@
 """When a row happened: a slot's number, or a time that is binned into slots."""
 
+import math
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from offload_env._errors import InputError, one_of, shown
 from offload_env.scenario._limits import MAX_HORIZON
+from offload_env.scenario.importing._names import hint, plain_key, unit_of
 from offload_env.scenario.importing._table import NUMBER, Column, Table
 from offload_env.scenario.importing._topology import ImportReport
 
@@ -16,6 +18,8 @@ _UNITS = {"ns": 1e-3, "us": 1, "ms": 1e3, "s": 1e6, "min": 6e7, "h": 3.6e9, "d":
 _SPELLINGS = {"": "s", "sec": "s", "seconds": "s", "second": "s", "minutes": "min", "hours": "h"}
 _SPELLINGS |= {"days": "d", "\N{MICRO SIGN}s": "us", "\N{GREEK SMALL LETTER MU}s": "us"}
 _SERIAL_DAYS = 25_569, 73_051  # 1970 to 2100, as spreadsheets count
+_LONG_GAP = 10_000  # slots
+PATIENCE = 1.5  # usual intervals. So what misses one step of a regular log is absent for it.
 _FIRST_EPOCH = 1e8  # less than any recent time since 1970, and more than a day's milliseconds
 _EPOCH_UNITS = {13: "ms", 16: "us", 19: "ns"}  # by the digits that they have in our century
 _TIME_OF_DAY = re.compile(r"(\d+):([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?")
@@ -69,6 +73,15 @@ def read_times(column: Column, report: ImportReport) -> np.ndarray:
         raise InputError("the table has no rows")
     if "%" not in column.unit and NUMBER.fullmatch(column.cells[0]):
         return _from_numbers(column, report)
+    if (
+        _SPELLINGS.get(column.unit, column.unit) in _UNITS
+        and column.unit
+        and column.unit != unit_of(column.name)
+    ):
+        raise InputError(
+            f"{column.place(0)}, {column.name}: {column.cells[0]} is no number of {column.unit}; leave the "
+            "unit out"
+        )
     if "%" not in column.unit and _TIME_OF_DAY.fullmatch(column.cells[0]):
         return _from_times_of_day(column)
     return _from_dates(column)
@@ -81,15 +94,18 @@ def _from_numbers(column: Column, report: ImportReport) -> np.ndarray:
         if digits not in _EPOCH_UNITS:
             raise InputError(
                 f"{column.place(0)}, {column.name}: {column.cells[0]} is too large for seconds; give its "
-                "unit or format after the column's name, as in --column time=NAME:ms or "
-                "time=NAME:%Y%m%d%H%M%S"
+                f"unit or format, as in {hint('time', column.name, 'ms')} or "
+                f"{hint('time', column.name, '%Y%m%d%H%M%S')}"
             )
         unit = _EPOCH_UNITS[digits]
         report.assumed.append(f"{column.name!r} counts {unit} since 1970")
-    elif not unit and _may_be_serial_days(numbers):
+    elif not unit and (
+        _may_be_serial_days(numbers) or (plain_key(column.name) == "date" and numbers.max() < _FIRST_EPOCH)
+    ):
         raise InputError(
             f"{column.place(0)}, {column.name}: {column.cells[0]} could be seconds, or a spreadsheet's days; "
-            "say which after the column's name, as in --column time=NAME:s or time=NAME:d"
+            f"say {hint('time', column.name, 's')} or {hint('time', column.name, 'd')}, give a format such "
+            "as %Y%m%d in the place of that unit, or name another column"
         )
     elif not unit:
         report.assumed.append(f"{column.name!r} counts seconds")
@@ -126,8 +142,10 @@ def _from_dates(column: Column) -> np.ndarray:
     def zone(cell: str) -> bool:
         if not (found := _ISO.fullmatch(cell)):
             raise InputError(
-                f"{shown(cell)} is no ISO time such as 2024-05-01 10:00:00; give its format after the "
-                "column's name, as in --column 'time=NAME:%d/%m/%Y %H:%M:%S'"
+                f"{shown(cell)} is no ISO time such as 2024-05-01 10:00:00; give its format, as in "
+                + hint(
+                    "time", column.name, "%d/%m/%Y" + " %H:%M:%S"[: 3 * cell.count(":") + 3 * (":" in cell)]
+                )
             )
         return bool(found[1])
 
@@ -151,6 +169,32 @@ def _from_dates(column: Column) -> np.ndarray:
     return np.asarray(times.dt.tz_localize(None).to_numpy().astype("datetime64[us]").astype(np.int64))
 
 
+class Times(NamedTuple):
+    """Of one file, in microseconds."""
+
+    name: str
+    values: np.ndarray
+    lines: Any
+
+
+def _require_no_strays(times: Times, slot: int) -> None:
+    """A mistyped year would add millions of empty slots."""
+    moments, counts = np.unique(times.values, return_counts=True)
+    gaps = np.diff(moments)
+    is_long = gaps > _LONG_GAP * slot
+    spells = np.append(0, is_long.cumsum())
+    rows = np.bincount(spells, counts)
+    main = moments[spells == rows.argmax()]
+    if len(main) > 1 and 2 * rows.max() > rows.sum() and gaps[is_long].sum() > 20 * gaps[~is_long].sum():
+        row = int(((times.values < main[0]) | (times.values > main[-1])).argmax())
+        away = abs(times.values[row] - main).min() / SECOND
+        raise InputError(
+            f"line {times.lines[row]} of the {times.name} lies {away:,.0f} s from most others, which span "
+            f"{np.ptp(main) / SECOND:,.0f} s; correct or delete it or, if it is right, say --slot-length "
+            f"{math.ceil(gaps.max() / _LONG_GAP / SECOND)}"
+        )
+
+
 class Clock(NamedTuple):
     """All files of an import share it, so that their slots line up."""
 
@@ -158,15 +202,16 @@ class Clock(NamedTuple):
     slot: int  # microseconds
 
     @classmethod
-    def of(
-        cls, files: Sequence[tuple[str, np.ndarray]], seconds: float | None, report: ImportReport
-    ) -> "Clock":
+    def of(cls, timed: Sequence[Times], seconds: float | None, report: ImportReport) -> "Clock":
         """Slot 0 begins at the earliest of the files' times."""
+        files = [each[:2] for each in timed]
         if not files:
             if seconds is not None:
                 raise InputError("slot_length bins times into slots, and no file has a column of times")
             return cls(0, SECOND)
         slot = round((seconds or 1) * SECOND)
+        for each in timed:
+            _require_no_strays(each, slot)
         (early, ending), (late, starting) = (
             min(files, key=lambda f: f[1].max()),
             max(files, key=lambda f: f[1].min()),
@@ -189,3 +234,15 @@ class Clock(NamedTuple):
 
     def slots(self, times: np.ndarray) -> np.ndarray:
         return (times - self.origin) // self.slot
+
+    def spans(
+        self, owners: np.ndarray, times: np.ndarray, usual: Any, longest: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The slots in which rows start and stop, which are sorted by owner and time.
+
+        A row holds until its owner's next one or, if that takes over `longest`, for the `usual` interval.
+        """
+        goes_on, starts = np.append(np.diff(owners) == 0, False), self.slots(times)
+        is_held = goes_on & (np.roll(times, -1) - times <= longest)
+        stops = np.where(is_held, np.roll(starts, -1), np.maximum(self.slots(times + usual), starts + 1))
+        return starts, np.where(goes_on, np.minimum(stops, np.roll(starts, -1)), stops)

@@ -11,6 +11,7 @@ from offload_env.scenario.importing._names import plain_key, unit_of
 
 Attributes = dict[str, Any]
 _T = TypeVar("_T")
+AT_SITES = "sites, "  # how the place of a node from that file begins
 _MOST_NAMES = 30
 _BLANKS = frozenset(["", "-", "?", "na", "n/a", "#n/a", "nan", "none", "null"])
 
@@ -58,6 +59,8 @@ class Topology:
     lists_links: bool = True  # False for a table of positions
     of_nodes: Ledger = field(default_factory=Ledger)
     of_links: Ledger = field(default_factory=Ledger)
+    timing: Any = None  # of a link list with times: that column, and any that tells when each row ends
+    sites: "Topology | None" = None  # beside a table of positions
 
     def add_node(self, name: Any, attributes: Mapping[str, Any], place: str) -> None:
         check_count(len(self.nodes) + 1, MAX_NODES, "nodes")

@@ -11,12 +11,12 @@ import numpy as np
 from offload_env._errors import InputError, suggestion, whole
 from offload_env.scenario._limits import MAX_RATE, MAX_TYPES
 from offload_env.scenario._text import as_name, as_number, naming, read_text
-from offload_env.scenario.importing._names import Picks
+from offload_env.scenario.importing._names import Picks, in_file, plain_key
 from offload_env.scenario.importing._options import Options
-from offload_env.scenario.importing._rates import measure, require_one_unit
+from offload_env.scenario.importing._rates import kind_of, measure, require_one_unit
 from offload_env.scenario.importing._table import Column, Table, first_row, open_table
 from offload_env.scenario.importing._times import read_times, time_column
-from offload_env.scenario.importing._topology import ImportReport, at
+from offload_env.scenario.importing._topology import ImportReport, at, warn
 
 _THOUSANDS_OR_WHOLE = re.compile(r"[1-9]\d{0,2}\.000")
 _BETWEEN_ENDS = re.compile(r"<->|->|--|[-:>|/_]")
@@ -24,7 +24,8 @@ _SENDERS, _SPEEDS = (
     names.split()
     for names in (
         "node client nodeid clientid vehicle vehicleid user userid device deviceid id",
-        "rate capacity throughput bandwidth bitrate datarate speed mbps value jobs count",
+        "rate capacity throughput bandwidth bitrate datarate speed mbps value jobs count pdr prr quality "
+        "lq etx",
     )
 )
 
@@ -41,6 +42,7 @@ class Recording(NamedTuple):
     is_timed: bool
     is_dense: bool  # every owner has a value in every slot
     in_bits: bool
+    kind: str | None = None  # of link rates whose column's name says that they are no rates
 
 
 def read_recording(file: str, nodes: Collection[str], options: Options, report: ImportReport) -> Recording:
@@ -50,11 +52,9 @@ def read_recording(file: str, nodes: Collection[str], options: Options, report: 
     def is_header(table: Table) -> bool:
         if table.find("slot") is not None or table.find("time") is not None:
             return len(table.header) > 1
-        parts = _BETWEEN_ENDS.split(name := table.header[0] or table.header[-1])
-        starts = [] if re.search("[,;]", name) else [name.rpartition(":")[0], parts[0]]
-        return any(each.strip().casefold() in folded for each in (name, *starts))
+        return _names_a_node(table.header[0] or table.header[-1], folded)
 
-    with naming(path):
+    with in_file(file, path):
         text = read_text(path, options.encoding, options.sheet)
         table = open_table(text, picks, is_header)
         if table is None:
@@ -66,8 +66,14 @@ def read_recording(file: str, nodes: Collection[str], options: Options, report: 
         if not table.lines:
             raise InputError("the table has no rows")
         recording = _recording(table, file, picks, folded, report)._replace(path=path)
+    options.require_used(file, table.ledger)
     report.read += table.ledger.lines(f"columns of the {file.replace('_', ' ')}")
     return recording
+
+
+def _names_a_node(name: str, nodes: set[str]) -> bool:
+    starts = [] if re.search("[,;]", name) else [name.rpartition(":")[0], _BETWEEN_ENDS.split(name)[0]]
+    return any(as_name(each).casefold() in nodes for each in (name, *starts) if each.strip())
 
 
 def _recording(table: Table, file: str, picks: Picks, nodes: set[str], report: ImportReport) -> Recording:
@@ -97,6 +103,11 @@ def _recording(table: Table, file: str, picks: Picks, nodes: set[str], report: I
     ]
     if not others:
         raise InputError("no column names a node or a link")
+    if not (is_long or is_rates or any(_names_a_node(table.header[index], nodes) for index in others)):
+        raise InputError(
+            f"the header, {table.header[others[0]]!r}: no node is called so, and no column says at which "
+            "node the jobs arise; name that column with --column source=NAME, or add one"
+        )
     holders = ([] if value is None else [value]) if is_long else others
     table.settle_decimal_marks([*holders, *([] if time is None else [time])])
 
@@ -105,6 +116,8 @@ def _recording(table: Table, file: str, picks: Picks, nodes: set[str], report: I
     else:
         when = np.arange(len(table.lines)) if slot is None else _counts(table.column(slot, "slots"))
     columns = [table.column(index, "rates" if is_rates else "jobs") for index in holders]
+    for each in columns:
+        _fill_blanks(each, is_rates, report)
     unit = table.find("unit") if is_long and is_rates else None
     units = None if unit is None else table.column(unit, "their unit").cells
     given = picks["rate"].unit if "rate" in picks else ""
@@ -128,7 +141,10 @@ def _recording(table: Table, file: str, picks: Picks, nodes: set[str], report: I
         codes = np.array([numbers.setdefault(key, len(numbers)) for key in zip(*cells, strict=True)])
         firsts = lines[np.unique(codes, return_index=True)[1]]
         owners = [(f"line {line}", key) for line, key in zip(firsts, numbers, strict=True)]
-        return Recording("", owners, codes, when, values, lines, *flags)
+        kind = kind_of(plain_key(columns[0].name)) if is_rates else None
+        return Recording(
+            "", owners, codes, when, values, lines, *flags, kind if kind in ("etx", "quality") else None
+        )
     for row in np.flatnonzero(when != min(when[0], 1) + np.arange(len(when))) if time is None else ():
         raise InputError(
             f"line {lines[row]}: expected slot {min(when[0], 1) + row}, not {when[row]}; each needs one row"
@@ -140,6 +156,19 @@ def _recording(table: Table, file: str, picks: Picks, nodes: set[str], report: I
     return Recording(
         "", owners, codes, np.tile(when, len(columns)), values, np.tile(lines, len(columns)), *flags
     )
+
+
+def _fill_blanks(column: Column, is_rates: bool, report: ImportReport) -> None:
+    """A pivot table leaves a count of 0 empty."""
+    rows = [row for row, cell in enumerate(column.cells) if not cell]
+    if rows and is_rates:
+        raise InputError(
+            f"{column.place(rows[0])}, {column.name}: the cell is empty; write the rate, or 0 if the link "
+            "was down"
+        )
+    warn(report, list(map(column.place, rows)), f"empty cell(s) in {column.name!r}", "taken as no job")
+    for row in rows:
+        column.cells[row] = "0"
 
 
 def _count(cell: str) -> int:

@@ -1,23 +1,23 @@
 """From a movement log, and any fixed sites beside it, to a graph whose links come and go."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from offload_env._errors import InputError, TooLargeError
+from offload_env._errors import InputError
 from offload_env.scenario._draws import LINK_RATES
 from offload_env.scenario._limits import MAX_CONTACTS, MAX_NODES, check_count
 from offload_env.scenario._movement import Movement, Sightings, falling_rates, moving
 from offload_env.scenario._text import as_name, as_number
 from offload_env.scenario.importing._clean import Graph, warn_of_letter_case
+from offload_env.scenario.importing._geometry import fitting_range
 from offload_env.scenario.importing._logs import Log
 from offload_env.scenario.importing._options import Options
 from offload_env.scenario.importing._positions import Stated, degrees, on_a_plane, stated_positions
-from offload_env.scenario.importing._times import SECOND, Clock
+from offload_env.scenario.importing._times import PATIENCE, SECOND, Clock
 from offload_env.scenario.importing._topology import ImportReport, Node, Topology, is_blank, warn
-
-_PATIENCE = 1.5  # usual intervals. So a node that misses one step of a regular log is absent for it.
 
 
 class Tracks(NamedTuple):
@@ -42,10 +42,7 @@ def tracks_of(
     points = np.column_stack(
         [axis.numbers(lambda cell: np.nan if is_blank(cell) else convert(cell)) for axis in log.axes]
     )
-    fixed = [
-        Node(name, {"role": "server"} | attributes, f"sites, {place}")
-        for name, attributes, place in (sites.nodes if sites else [])
-    ]
+    fixed = sites.nodes if sites else []
     files = [Stated(points, log.is_geographic, [axis.unit for axis in log.axes])]
     if sites:
         files.append(stated_positions(fixed, sites.of_nodes, options, "sites"))
@@ -84,7 +81,7 @@ def tracks_of(
     if len(nodes) < 2:
         raise InputError("the log has one node; add servers that stand still with --sites")
     reach = options.radio_range or _usual_range(seen, unit, report)
-    _require_few_contacts(seen, reach)
+    reach = fitting_range(reach, functools.partial(_contacts, seen), MAX_CONTACTS, options, report)
     movement = moving(seen, len(nodes), reach, lambda shares: falling_rates(shares, LINK_RATES).round())
     report.assumed.append(
         f"a link's rate falls with distance, from {LINK_RATES[1]} to {LINK_RATES[0]} at the range"
@@ -108,20 +105,20 @@ def _movers(log: Log) -> tuple[list[Node], np.ndarray]:
 def _sightings(
     fixes: _Fixes, clock: Clock, options: Options, report: ImportReport
 ) -> tuple[Sightings, np.ndarray]:
-    """A row holds until the node's next one or, if that is long in coming, for the usual interval."""
     nodes, times, points = fixes
     goes_on, gaps = np.diff(nodes) == 0, np.diff(times)
     intervals = gaps[goes_on & (gaps > 0)]
     usual = int(np.median(intervals)) if len(intervals) else clock.slot
-    longest = options.max_gap * SECOND if options.max_gap else _PATIENCE * usual
-    is_held = np.append(goes_on & (gaps <= longest), False)
-    starts = clock.slots(times)
-    stops = np.where(is_held, np.roll(starts, -1), np.maximum(clock.slots(times + usual), starts + 1))
-    stops = np.where(np.append(goes_on, False), np.minimum(stops, np.roll(starts, -1)), stops)
+    own = _own_intervals(nodes[1:][goes_on & (gaps > 0)], intervals, nodes.max() + 1, usual)[nodes]
+    longest = options.max_gap * SECOND if options.max_gap else PATIENCE * own
+    starts, stops = clock.spans(nodes, times, own, longest)
+    stops = np.minimum(stops, max(clock.slots(times.max() + usual), starts.max() + 1))
     every = options.change_every or max(1, usual // clock.slot)
     report.assumed.append(
-        f"a node is absent before its first row, after its last, and in gaps of over {longest / SECOND:g} s "
-        f"(--max-gap); the network changes every {every:,} slot(s) (--change-every)"
+        "a node is absent before its first row, after its last, and in gaps of over "
+        f"{np.median(longest) / SECOND:g} s "
+        f"{', or as its own interval has it ' * bool(np.ptp(longest))}(--max-gap); the network changes "
+        f"every {every:,} slot(s) (--change-every)"
     )
     # The changes that a row covers. A short visit between two of them counts for the later one.
     firsts, ends = -(-starts // every), -(-stops // every)
@@ -133,8 +130,22 @@ def _sightings(
     moments = firsts[covered] + np.arange(len(covered)) - np.repeat(counts.cumsum() - counts, counts)
     order = np.argsort(moments, kind="stable")
     spans = np.column_stack([starts[np.append(True, ~goes_on)], stops[np.append(~goes_on, True)]])
+    rare = np.flatnonzero(2 * np.bincount(nodes, stops - starts) < spans[:, 1] - spans[:, 0])
+    if len(rare) and not options.max_gap:
+        report.warnings.append(
+            f"{len(rare):,} node(s) are absent for most of the time between their rows; see --max-gap"
+        )
     seen = Sightings(moments[order], nodes[covered[order]], points[covered[order]], steps[:-1] * every)
     return seen, spans
+
+
+def _own_intervals(owners: np.ndarray, gaps: np.ndarray, nodes: int, usual: int) -> np.ndarray:
+    """Per node, the median of its gaps, if it has several and they are clearly not the log's usual ones."""
+    counts, rising = np.bincount(owners, minlength=nodes), np.append(gaps[np.lexsort((gaps, owners))], usual)
+    medians = rising[counts.cumsum() - counts + (counts - 1) // 2]
+    return np.where(
+        (counts > 1) & ((medians > PATIENCE * usual) | (PATIENCE * medians < usual)), medians, usual
+    )
 
 
 def _with_sites(seen: Sightings, first: int, places: np.ndarray) -> Sightings:
@@ -159,16 +170,12 @@ def _usual_range(seen: Sightings, unit: str, report: ImportReport) -> float:
     return reach
 
 
-def _require_few_contacts(seen: Sightings, reach: float) -> None:
+def _contacts(seen: Sightings, reach: float) -> float:
     """From a sample, since counting them all would take as long as the import."""
     points = seen.in_layers(reach)
     sample = points[:: 1 + len(points) // 2_000]
     around = KDTree(points, balanced_tree=False).query_ball_point(sample, reach, return_length=True)
-    if (contacts := (around.mean() - 1) * len(points) / 2) > MAX_CONTACTS:
-        raise TooLargeError(
-            f"a range of {reach:g} gives about {contacts:,.0f} links over all changes, and the limit is "
-            f"{MAX_CONTACTS:,}; lower --radio-range, or raise --change-every"
-        )
+    return (around.mean() - 1) * len(points) / 2
 
 
 def _graph(nodes: list[Node], movement: Movement, report: ImportReport) -> Graph:

@@ -8,6 +8,7 @@ from offload_env._graphs import adjacency
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._limits import MIN_RATE
 from offload_env.scenario._parts import Tasks
+from offload_env.scenario._seeds import uniform
 
 _PAPER_LOAD = 4
 UTILISATION = 0.7
@@ -21,7 +22,7 @@ def default_tasks(scenario: ScenarioData, rng: np.random.RandomState) -> Tasks:
     network = scenario._network
     nodes, links = len(network.ids), network.links
     wanted = np.zeros_like(network.service_rates)
-    wanted[network.clients] = _PAPER_LOAD * rng.uniform(0.5, 1, wanted[network.clients].shape)
+    wanted[network.clients] = _PAPER_LOAD * uniform(rng, 0.5, 1, wanted[network.clients].shape)
     kinds = np.flatnonzero(network.service_rates.any(axis=0))
     distances, parents = dijkstra(scenario._graph.reversed, indices=nodes + kinds, return_predecessors=True)
     link_between = {pair: link for link, (a, b) in enumerate(links.tolist()) for pair in ((a, b), (b, a))}

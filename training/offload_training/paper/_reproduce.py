@@ -12,6 +12,8 @@ def reproduce(
     out: Path, networks: int, instances: int, server_speed: float, workers: int | None, ray: str | None
 ) -> None:
     episodes, curves = run_experiments(out, networks, instances, server_speed, workers, ray)
+    claims = "\n".join(map(str, check_claims(episodes, curves)))
+    print(f"The paper's claims, on median makespans per task:\n{claims}")  # first, since a file may be locked
     write_csv(episodes, out / "episodes.csv")
     write_csv(curves[[*CURVE_KEYS, "value"]], out / "curves.csv")
     write_csv(curves, out / "quartiles.csv")
@@ -21,6 +23,5 @@ def reproduce(
         figure = draw_curves(curves, published_curves(), metrics, title)
         for suffix in ("png", "pdf"):
             save_figure(figure, out / f"{name}.{suffix}")
-    claims = "\n".join(map(str, check_claims(episodes, curves)))
     write_text(out / "claims.txt", claims + "\n")
-    print(f"The paper's claims, on median makespans per task:\n{claims}\nCurves and figures are in {out}")
+    print(f"Curves and figures are in {out}")

@@ -1,6 +1,7 @@
 """The episodes that trainers learn from and are validated on."""
 
 import hashlib
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,6 +21,7 @@ from offload_training._settings import TrainSettings
 Batch = dict[str, np.ndarray]
 
 _VALIDATION_EPISODES = 48
+_SAMPLE_SLOT = 20
 
 
 class Arena:
@@ -32,6 +34,14 @@ class Arena:
             second = replace(settings, scenario=settings.mix, loads=(), nodes=None, horizon=self.horizon)
             self._grounds.append(_Ground(second, model, group, _VALIDATION_EPISODES // 2))
         self.round_steps = self._grounds[0].count * self.horizon
+        turns = math.ceil(len(settings.loads) * group / self._grounds[0].count) or 1
+        rounds = max(turns * len(self._grounds) - 1, len(self._grounds)) if settings.mix else turns
+        if settings.steps and math.ceil(settings.steps / self.round_steps) < rounds:
+            warnings.warn(
+                "so few steps end the run before every load and scenario has had its turn; that takes "
+                f"--steps {rounds * self.round_steps}",
+                stacklevel=2,
+            )
         self.jobs_per_reward = self._grounds[0].jobs_per_reward
         self.has_costs = any(each.has_costs for each in self._grounds)
         # What a resumed run must find unchanged.
@@ -44,15 +54,25 @@ class Arena:
         return self._grounds[0].horizon
 
     def sample(self) -> Batch:
-        return self._grounds[0].judge.reset(seed=0)[0]
+        """Two observations from the midst of an episode."""
+        ground = self._grounds[0]
+        obs = ground.judge.reset(seed=0)[0]
+        for _ in range(min(_SAMPLE_SLOT, ground.judge.scenarios[0].horizon - 1)):
+            obs = ground.judge.step(ground._zeros(obs))[0]
+        return {name: values[:2] for name, values in obs.items()}
 
     def start(self, rng: np.random.Generator, round_number: int) -> tuple[EdgeOffloadVectorEnv, Batch]:
         """A round's episodes, to step through."""
-        return self._grounds[round_number % len(self._grounds)].start(rng)
+        return self._ground_of(round_number).start(rng)
 
     def rollouts(self, agent: CompiledAgent, rng: np.random.Generator, round_number: int) -> list[Rollout]:
         """A round's episodes, to run inside the engine."""
-        return self._grounds[round_number % len(self._grounds)].rollouts(agent, rng)
+        return self._ground_of(round_number).rollouts(agent, rng)
+
+    def _ground_of(self, round_number: int) -> "_Ground":
+        turn, place = divmod(round_number, len(self._grounds))
+        self._grounds[place].take_turn(turn)
+        return self._grounds[place]
 
     def validate(self, actor: Actor) -> float:
         """The cost, or minus an own reward, over that of the all-zero action on fixed episodes."""
@@ -108,7 +128,7 @@ class _Ground:
         }
         self.count, self._group, self._model, self._source = settings.envs, group, model, source
         self.horizon = own_horizon if settings.horizon is None else settings.horizon
-        loads = settings.loads or [source.load]
+        self._all_loads = loads = settings.loads or [source.load]
         self._loads = np.resize(loads, self.count // group).repeat(group)
         self._validation: dict[str, Any] = {
             "load": np.resize(loads, validation_episodes),
@@ -123,6 +143,14 @@ class _Ground:
             self.reference, self.jobs_per_reward = self._in_engine(zeros), 1.0
         if np.isnan(self.reference).all():
             raise InputError(f"the scenario {source.label} creates no jobs, so there is nothing to learn")
+
+    def take_turn(self, turn: int) -> None:
+        """More loads than groups go round, from one turn to the next."""
+        groups = self.count // self._group
+        if len(self._all_loads) > groups:
+            self._loads = np.roll(self._all_loads, -turn * groups)[:groups].repeat(self._group)
+            self._players = self._rollouts(self._loads, self.horizon, self._group)
+            vars(self).pop("_envs", None)
 
     def _rollouts(self, loads: np.ndarray, horizon: int, group: int = 1) -> list[Rollout]:
         """A group shares its Source, which then draws their network once."""
@@ -140,7 +168,9 @@ class _Ground:
 
     @cached_property
     def _envs(self) -> EdgeOffloadVectorEnv:
-        return self._make_envs(network_seed=FIRST_TRAINING_NETWORK, resample_network=self._source.count != 1)
+        if self._source.count == 1:
+            return self._make_envs(network_seed=FIRST_TRAINING_NETWORK)
+        return self._make_envs(resample_network=True)
 
     def _seeds(self, rng: np.random.Generator) -> list[int]:
         seeds = rng.integers(_VALIDATION_EPISODES, 2**31, self.count // self._group)
