@@ -242,6 +242,7 @@ def hints_in(message):
         ("time,bus id,line id,x,y\n0,a,1,0,0\n1,a,1,1,0\n0,b,2,1,1", {}, 2),
         ("row,frame no,agent,x,y\n1,0,a,0,0\n2,1,a,1,0\n3,0,b,2,2\n4,1,b,2,3", {}, 2),
         ("date,source,target\nspring,a,b\nautumn,a,b", {}, None),
+        (PAIR, {"arrivals": "time,source\n1.5.2024 08:00,phone"}, 2),
         ("time,x,y\n0,0,0\n0,1,1", {}, 2),
         ("id,lon,lat\na,10,100\nb,11,10\nc,12,10", {}, 3),
         ("time,id,x,y\n0,a,1,1\n1,a,1,1.001", {"sites": "id,lon,lat\nm,1,1"}, 2),
@@ -251,7 +252,7 @@ def hints_in(message):
 def test_each_hint_of_a_refusal_works(read, content, options, nodes):
     with pytest.raises(InputError) as caught:
         read(content, **options)
-    message = str(caught.value).replace(r"give its format, as in --column time=date:%d/%m/%Y", "")
+    message = str(caught.value).replace("--column 'time=date:%d/%m/%Y %H:%M'", "")  # a mere example
     hints = [each for each in hints_in(message) if "NAME" not in str(each)]
     found = [
         len(

@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -141,12 +142,12 @@ def _from_dates(column: Column) -> np.ndarray:
 
     def zone(cell: str) -> bool:
         if not (found := _ISO.fullmatch(cell)):
-            raise InputError(
-                f"{shown(cell)} is no ISO time such as 2024-05-01 10:00:00; give its format, as in "
-                + hint(
-                    "time", column.name, "%d/%m/%Y" + " %H:%M:%S"[: 3 * cell.count(":") + 3 * (":" in cell)]
-                )
-            )
+            with warnings.catch_warnings(action="ignore"):
+                forms = [
+                    pd.tseries.api.guess_datetime_format(cell, dayfirst=first) for first in (True, False)
+                ]
+            hints = (hint("time", column.name, form or "%d/%m/%Y %H:%M") for form in dict.fromkeys(forms))
+            raise InputError(f"{shown(cell)} is no ISO time; give its format, as in {' or '.join(hints)}")
         return bool(found[1])
 
     is_iso = "%" not in column.unit
