@@ -3,8 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from offload_env._errors import ActionError, InputError, MissingExtraError, TooLargeError
 from offload_env._registration import register as _register
+from offload_env.support._errors import ActionError, InputError, MissingExtraError, TooLargeError
+from offload_env.support._moved import keep_paths
 
 if TYPE_CHECKING:
     from offload_env.envs._agent_views import AgentViews
@@ -16,10 +17,10 @@ if TYPE_CHECKING:
     from offload_env.envs._scaling import ScaleObservation, scale_observation
     from offload_env.envs._single import EdgeOffloadEnv
     from offload_env.envs._vector import EdgeOffloadVectorEnv
+    from offload_env.families._source import Source
+    from offload_env.formats._scenario import Scenario, import_topology, load_scenario
+    from offload_env.formats.importing._topology import ImportReport
     from offload_env.rendering._viewer import View
-    from offload_env.scenario._scenario import Scenario, import_topology, load_scenario
-    from offload_env.scenario._source import Source
-    from offload_env.scenario.importing._topology import ImportReport
 
 __all__ = [
     "ActionError",
@@ -54,14 +55,14 @@ _HOMES = {
     "EdgeOffloadVectorEnv": "envs._vector",
     "Episode": "envs._episode",
     "Fork": "envs._rollout",
-    "ImportReport": "scenario.importing._topology",
+    "ImportReport": "formats.importing._topology",
     "Rollout": "envs._rollout",
     "ScaleObservation": "envs._scaling",
-    "Scenario": "scenario._scenario",
-    "Source": "scenario._source",
+    "Scenario": "formats._scenario",
+    "Source": "families._source",
     "View": "rendering._viewer",
-    "import_topology": "scenario._scenario",
-    "load_scenario": "scenario._scenario",
+    "import_topology": "formats._scenario",
+    "load_scenario": "formats._scenario",
     "parallel_env": "envs._parallel",
     "scale_observation": "envs._scaling",
 }
@@ -78,3 +79,5 @@ def __dir__() -> list[str]:
 
 
 _register()
+_MOVED = {f"scenario.{name}": f"families.{name}" for name in ("_generators", "_mobile", "_own_families")}
+keep_paths(__name__, _MOVED | {"scenario._scenario": "formats._scenario", "_errors": "support._errors"})

@@ -1,7 +1,7 @@
 """Generators of random scenarios. `PRESETS` maps each preset's name to the generator that it is."""
 
-from offload_env.scenario._generators import Geometric, Tiered
-from offload_env.scenario._mobile import Mobile
-from offload_env.scenario._presets import PRESETS
+from offload_env.families._generators import Geometric, Tiered
+from offload_env.families._mobile import Mobile
+from offload_env.families._presets import PRESETS
 
 __all__ = ["PRESETS", "Geometric", "Mobile", "Tiered"]

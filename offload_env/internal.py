@@ -3,8 +3,11 @@
 Nothing here knows the model: it checks arguments, writes files whole, and shows progress.
 """
 
-from offload_env._atomic import replacing, write_text
-from offload_env._errors import (
+from offload_env.agents._reading import HIDES_CONFLICTS
+from offload_env.engine._random import uniform_draws
+from offload_env.rendering._figures import add_legend, line_styles, log_scale, new_figure, save_figure
+from offload_env.support._atomic import replacing, write_text
+from offload_env.support._errors import (
     amount,
     flag,
     has_extra,
@@ -16,12 +19,15 @@ from offload_env._errors import (
     suggestion,
     whole,
 )
-from offload_env._folders import exclusive, read_versioned, require_same, versions, write_csv
-from offload_env._graphs import adjacency, both_ways, incidence
-from offload_env._memory import available_bytes, require_memory
-from offload_env._platform import for_console, quoted
-from offload_env._progress import progress_bar
-from offload_env._user_code import (
+from offload_env.support._folders import exclusive, read_versioned, require_same, versions, write_csv
+from offload_env.support._graphs import adjacency, both_ways, incidence, pairs_within
+from offload_env.support._memory import available_bytes, require_memory
+from offload_env.support._moved import keep_paths
+from offload_env.support._platform import for_console, quoted
+from offload_env.support._progress import progress_bar
+from offload_env.support._seeds import stream_key
+from offload_env.support._user_code import (
+    as_value,
     describe_failure,
     is_library,
     load_object,
@@ -29,17 +35,13 @@ from offload_env._user_code import (
     one_torch_thread,
     split_spec,
 )
-from offload_env.agents._reading import HIDES_CONFLICTS
-from offload_env.engine._random import uniform_draws
-from offload_env.rendering._figures import add_legend, line_styles, log_scale, new_figure, save_figure
-from offload_env.scenario._interference import pairs_within
-from offload_env.scenario._seeds import stream_key
 
 __all__ = [
     "HIDES_CONFLICTS",
     "add_legend",
     "adjacency",
     "amount",
+    "as_value",
     "available_bytes",
     "both_ways",
     "describe_failure",
@@ -49,6 +51,7 @@ __all__ = [
     "has_extra",
     "incidence",
     "is_library",
+    "keep_paths",
     "line_styles",
     "load_object",
     "log_scale",

@@ -1,10 +1,17 @@
 """The model's constants and formulas, for policies that reason as the engine does."""
 
-from offload_env._formulas import ACTION_GAIN, HOLD_BACK, WEIGHT_GRID, hop_weight, mean_link_weight, spbp_cost
 from offload_env.engine._lgs import LocalGreedy
 from offload_env.envs._controls import CONTROLS
 from offload_env.envs._rollout import RULES, StaticRoutes
-from offload_env.scenario._seeds import FIRST_TRAINING_NETWORK
+from offload_env.scenario._formulas import (
+    ACTION_GAIN,
+    HOLD_BACK,
+    WEIGHT_GRID,
+    hop_weight,
+    mean_link_weight,
+    spbp_cost,
+)
+from offload_env.support._seeds import FIRST_TRAINING_NETWORK
 
 __all__ = [
     "ACTION_GAIN",

@@ -41,10 +41,7 @@ def test_the_base_install_of_the_wheel_runs_the_readme_without_torch(tmp_path):
     demo = ["compare", "--policy", "gcn_lgs", "--networks", "1", "--instances", "1"]
     assert "gcn_lgs" in run(scripts / "edge-offload", *demo, cwd=tmp_path)
     refusal = subprocess.run(
-        [scripts / "edge-offload", "train", "--out", "run"],
-        capture_output=True,
-        text=True,
-        cwd=tmp_path,
+        [scripts / "edge-offload", "train", "--out", "run"], capture_output=True, text=True, cwd=tmp_path
     )
     assert (refusal.returncode, "edge-offload[learn]" in refusal.stderr) == (2, True)
 

@@ -89,7 +89,7 @@ def circles(sources):
 )
 def test_the_rooms_hold_and_a_breach_would_show(check, planted):
     assert check(SOURCES) == []
-    assert check(SOURCES | {"offload_baselines._maxweight": planted})
+    assert check(SOURCES | {"offload_baselines.rules._maxweight": planted})
 
 
 @pytest.mark.parametrize("module", [name for name in PUBLIC if name != "offload_env.internal"])

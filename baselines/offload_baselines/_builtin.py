@@ -7,11 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from offload_baselines import _as_actions
 from offload_baselines._agent_files import AgentFiles
-from offload_baselines._maxweight import maxweight
 from offload_baselines._player import IN_TORCH, ON_CONFLICTS
 from offload_baselines._policy import Policy
+from offload_baselines.rules import _as_actions
+from offload_baselines.rules._maxweight import maxweight
 from offload_baselines.tuned import spbp_tuned
 from offload_env import InputError
 from offload_env.internal import load_object, no_effect, require_extra, split_spec, suggestion

@@ -10,10 +10,10 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from offload_baselines._builtin import Entrant, enter
-from offload_baselines._lp import plan_routes
 from offload_baselines._player import Setup
 from offload_baselines._policy import Policy
 from offload_baselines._side_by_side import SideBySide
+from offload_baselines.rules._lp import plan_routes
 from offload_env import (
     ActionError,
     EdgeOffloadEnv,
@@ -24,6 +24,7 @@ from offload_env import (
     Source,
     View,
 )
+from offload_env.arguments import taking
 from offload_env.internal import HIDES_CONFLICTS, describe_failure, no_effect, one_torch_thread, whole
 
 
@@ -217,12 +218,25 @@ def _added(total: Any, action: Any) -> Any:
         return total
 
 
+@taking(more=True)
 def play(
     policy: Any, scenario: Any = "paper", network: int = 0, instance: int = 0, **arguments: Any
 ) -> Episode:
-    """One episode of any policy that `evaluate` takes.
+    """Plays one episode.
 
-    `arguments` are the scenario's: `load`, `horizon`, `server_speed`, `nodes`, or a generator's own.
+    Example:
+        >>> play("joint_spbp", "small", network=3, load=2).metrics["delivery_ratio"] > 0.99
+        True
+
+    Args:
+        policy: Anything that `evaluate` takes.
+        scenario: As for the environment.
+        network: The network's seed.
+        instance: The episode's seed.
+        **arguments: The `ScenarioArguments`, and a generator's own parameters.
+
+    Returns:
+        What happened in it, with a record of every job.
     """
     entrant, source = enter(policy), Source(scenario).varied(**arguments)
     episode = play_once(entrant, source, whole("network", network), whole("instance", instance))
@@ -240,6 +254,7 @@ def play_once(entrant: Entrant, source: Source, network: int, instance: int) -> 
     return episode
 
 
+@taking(more=True)
 def film(
     policy: Any,
     scenario: Any = "paper",

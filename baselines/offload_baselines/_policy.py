@@ -87,7 +87,7 @@ class Policy:
                     stacklevel=2,
                 )
         elif is_model:
-            from offload_baselines.learned._sb3_model import Wishes, model_player
+            from offload_baselines.learned.sb3._model import Wishes, model_player
 
             wishes = Wishes(control, wrapper, normalize, ignore, flag("as_trained", as_trained))
             self._player: Player = model_player(act, wishes)

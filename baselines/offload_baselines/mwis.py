@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from offload_baselines._exact import best_independent_set
 from offload_baselines._mwis_network import mwis_factors
+from offload_baselines.rules._exact import best_independent_set
 from offload_env import InputError
 from offload_env.internal import one_of
 from offload_env.model import LocalGreedy

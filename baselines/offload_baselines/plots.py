@@ -13,6 +13,7 @@ from offload_baselines.evaluation._measures import COSTS, has_costs
 from offload_baselines.evaluation._summary import point_columns
 from offload_baselines.evaluation._tables import comparison, label, type_columns
 from offload_env import Episode, InputError
+from offload_env.arguments import SCENARIO_ARGUMENTS
 from offload_env.internal import add_legend, line_styles, log_scale, new_figure, one_of, printable
 
 __all__ = ["LABELS", "plot_delays", "plot_energy", "plot_summary", "plot_types"]
@@ -22,9 +23,8 @@ LABELS |= {
     "cost": "cost per job (slots)",
     "energy": "energy per job (J)",
     "missed": "share of deadlines missed",
-    "speed": "speed (m/s)",
-    "bias_delay": "delay of the biases (slots)",
 }
+LABELS |= {name: argument.label or name for name, argument in SCENARIO_ARGUMENTS.items()}
 
 
 _DASHES, _HATCHES = ["-", "--", ":", "-."], ["", "//", "..", "xx"]

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from offload_env._errors import InputError, one_of
-from offload_env._formulas import ACTION_GAIN
 from offload_env.agents import _sites
 from offload_env.agents._forward import decide, expected_shapes, forward, packed
 from offload_env.agents._reading import READERS, Batch, action_shape, choices_of, sights_on
 from offload_env.agents._sight import Sights
 from offload_env.agents._sites import Sites
 from offload_env.agents._vectors import LENGTH
+from offload_env.scenario._formulas import ACTION_GAIN
+from offload_env.support._errors import InputError, one_of
 
 
 class Design(NamedTuple):

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from offload_env._formulas import spbp_cost
 from offload_env.agents._rows import add_row, flag, log1p, note_hop, over, row_sum, waiting_work
 from offload_env.agents._sight import Sight, sight_step
 from offload_env.engine._compile import compiled
 from offload_env.engine._state import NONE
+from offload_env.scenario._formulas import spbp_cost
 
 COLUMNS = 17
 RULE, CLIENT, FIRST_SERVER = range(3)  # a task's rows, and also the numbering of an `offload` action

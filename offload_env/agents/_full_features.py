@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from offload_env._formulas import ACTION_GAIN
 from offload_env.agents._rows import (
     add_row,
     attach_link,
@@ -23,6 +22,7 @@ from offload_env.agents._rows import (
 from offload_env.agents._sight import Sight, sight_step
 from offload_env.engine._compile import compiled
 from offload_env.engine._state import NONE
+from offload_env.scenario._formulas import ACTION_GAIN
 
 _LINK_COLUMNS, _QUEUE_COLUMNS = 14, 18
 COLUMNS = _LINK_COLUMNS + 2 * _QUEUE_COLUMNS

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offload_env._errors import InputError
-from offload_env._memory import require_memory
 from offload_env.agents import _destination_features, _full_features, _link_features, _queue_features
 from offload_env.agents._sight import FIELDS, LANE, USED, Sights
 from offload_env.engine._compile import Step
+from offload_env.support._errors import InputError
+from offload_env.support._memory import require_memory
 
 Batch = Mapping[str, np.ndarray]  # observations with a leading axis of environments
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from offload_env.engine._compile import Step, entry
 from offload_env.engine._native import DirectoryType, opener, step_fails
-from offload_env.engine._state import World, record, tables_of
+from offload_env.engine._state import World
+from offload_env.engine._tables import record, tables_of
 
 LANE = record(first_node="i8", first_place="i8", hop="f8")  # its share of a batch's numbering, and h
 USED = record(rows="i8", arcs="i8")

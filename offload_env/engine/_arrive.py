@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from offload_env._formulas import spbp_cost
 from offload_env.engine._compile import Step, compiled
 from offload_env.engine._native import prefetch
 from offload_env.engine._queues import enqueue, give_birth, is_scattered, packets_in
 from offload_env.engine._random import bits, uniform
 from offload_env.engine._state import NONE, World
+from offload_env.scenario._formulas import spbp_cost
 
 _STAY = 1  # in an `offload` action; 0 is the SPBP rule, and 2 + s is server s
 _spbp_cost = compiled(spbp_cost)

@@ -16,9 +16,9 @@ from numba.core import errors, event
 from numba.core.caching import FunctionCache
 from numba.core.registry import cpu_target
 
-from offload_env import _formulas
-from offload_env._errors import InputError
 from offload_env.engine._native import VARIANTS, WORLD
+from offload_env.scenario import _formulas
+from offload_env.support._errors import InputError
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -70,7 +70,7 @@ def require_compiler() -> None:
 @functools.cache
 def _sources_digest(folder: Path) -> str:
     """Of the engine's files, and those of `folder`."""
-    files = sorted([*folder.glob("*.py"), *Path(__file__).parent.glob("*.py"), Path(_formulas.__file__)])
+    files = sorted({*folder.glob("*.py"), *Path(__file__).parent.rglob("*.py"), Path(_formulas.__file__)})
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from offload_env._formulas import ACTION_GAIN, HOLD_BACK, NEVER, TOLERANCE
 from offload_env.engine._compile import Step, compiled
-from offload_env.engine._costs import charge_delay
 from offload_env.engine._leave import count_finished, record
 from offload_env.engine._native import prefetch
 from offload_env.engine._queues import dequeue, discard, is_scattered, may_wait, push
 from offload_env.engine._state import NONE, World
+from offload_env.engine.jobs._costs import charge_delay
+from offload_env.scenario._formulas import ACTION_GAIN, HOLD_BACK, NEVER, TOLERANCE
 
 _SLOT_END = 1 - TOLERANCE
 _LOOKAHEAD = 8  # nodes

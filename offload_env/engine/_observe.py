@@ -1,11 +1,11 @@
 """Writes what changes in an observation, and the slot's reward."""
 
-from offload_env._formulas import ACTION_GAIN
 from offload_env.engine._compile import Step, compiled
 from offload_env.engine._compute import free_at
 from offload_env.engine._nature import channel_key, link_rate
 from offload_env.engine._queues import packets_of
 from offload_env.engine._state import World
+from offload_env.scenario._formulas import ACTION_GAIN
 
 
 @Step

@@ -2,12 +2,12 @@
 
 import math
 
-from offload_env._formulas import ACTION_GAIN
 from offload_env.engine._compile import Step, compiled
 from offload_env.engine._nature import channel_key, link_rate
-from offload_env.engine._queues import may_wait, packets_in, packets_of, type_of, unlist_empty_results
+from offload_env.engine._queues import may_wait, packets_in, packets_of, type_of
 from offload_env.engine._random import bits, uniform
 from offload_env.engine._state import NONE, World
+from offload_env.scenario._formulas import ACTION_GAIN
 
 
 @Step.varying
@@ -69,13 +69,6 @@ def best_results(world: World, sender: int, receiver: int, needs_path: bool = Fa
                 best, best_column = pressure, column
         column = world.loads[sender, column].next_results
     return best, best_column
-
-
-@Step
-def tidy_results(world: World) -> None:
-    """Keeps the work on result queues in proportion to the full ones."""
-    for node in range(len(world.accounts)):
-        unlist_empty_results(world, node)
 
 
 @compiled

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from offload_env._errors import TooLargeError
-from offload_env._memory import require_memory
 from offload_env.engine._compile import compiled
 from offload_env.engine._state import TABLES, World
+from offload_env.support._errors import TooLargeError
+from offload_env.support._memory import require_memory
 
 LESS_WORK = "lower the load, the horizon or the number of environments, or pass record_jobs=False"
 _FIRST_SIZE = 4096

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from offload_env._formulas import NEVER
 from offload_env.engine._compile import compiled
 from offload_env.engine._state import JOBS, NONE, RESULTS, World
+from offload_env.scenario._formulas import NEVER
 
 
 @compiled

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from offload_env._errors import InputError
-from offload_env._formulas import ACTION_GAIN
-from offload_env._memory import require_memory
-from offload_env.engine import _nature, _setup_jobs, _slots, _state
+from offload_env.engine import _nature, _slots, _state
 from offload_env.engine._drivers import run_once
+from offload_env.engine._outputs import DELAY_BINS
 from offload_env.engine._pools import LESS_WORK, open_pools
-from offload_env.engine._setup_changes import add_timeline
-from offload_env.engine._state import DELAY_BINS, NONE, POISSON_TABLE, World
+from offload_env.engine._state import NONE, POISSON_TABLE, World
+from offload_env.engine._tables import QUEUE
 from offload_env.scenario._data import ScenarioData
+from offload_env.scenario._formulas import ACTION_GAIN
 from offload_env.scenario._parts import NO_ROWS, Network, Rows
-from offload_env.scenario._seeds import stream_key
+from offload_env.support._errors import InputError
+from offload_env.support._memory import require_memory
+from offload_env.support._seeds import stream_key
 
 HISTORY_SLOTS = 1024  # a power of two
 _LARGEST_POISSON_PIECE = 32
@@ -26,12 +27,13 @@ def predicted_bytes(scenario: ScenarioData, *, separated: bool, recording: bool)
     nodes, types = network.service_rates.shape
     per_type = np.bincount(tasks.types, tasks.expected_jobs(scenario.horizon), types)
     capacity = network.service_rates.sum(axis=0) * scenario.horizon
+    columns = types + separated * len(network.servers)
     backlog = max(np.maximum(per_type - capacity, 0).sum(), tasks.rates.sum())
     return (
-        _setup_jobs.predicted_bytes(scenario, types + separated * len(network.servers))
+        sum(each.bytes_needed(scenario, columns) for each in _slots.used(scenario.features))
         + nodes * (_NODE_BYTES + types * _QUEUE_BYTES)
-        + nodes * separated * len(network.servers) * (_state.QUEUE.itemsize + 8)
-        + len(network.links) * (_LINK_BYTES + 100 * scenario.features.changes)
+        + nodes * separated * len(network.servers) * (QUEUE.itemsize + 8)
+        + len(network.links) * _LINK_BYTES
         + len(tasks.rates) * _TASK_BYTES
         + (len(tasks.traces) + len(scenario._channels.traces)) * scenario.horizon * 4
         + network.processors.sum() * _state.PROCESSOR.itemsize
@@ -87,10 +89,8 @@ def start_episode(
     world.near_starts, world.near = NO_ROWS if scenario._timeline else network.near_nodes
     _add_channels(world, scenario)
     _add_tasks(world, scenario)
-    if scenario.features.costs:
-        _setup_jobs.add_job_tables(world, scenario)
-    if scenario._timeline:
-        add_timeline(world, scenario._timeline, scenario.bias_delay)
+    for feature in _slots.used(scenario.features):
+        feature.set_up(world, scenario)
     if counting:
         world.blank("finished", len(network.ids))
         world.blank("delay_counts", DELAY_BINS)
@@ -182,29 +182,3 @@ def _stack_traces(owners: np.ndarray, traces: dict[int, np.ndarray], horizon: in
     if traces:
         owners["trace"][list(traces)] = np.arange(len(traces))
     return np.array(list(traces.values()), np.int32).reshape(len(traces), horizon)
-
-
-def add_routes(world: World, computing: np.ndarray, sending: np.ndarray) -> None:
-    """Sets static routes from shares of computing (N, C) and of sending (E, 2 directions, C).
-
-    Every node needs a share above 0 for every type that can reach it.
-    """
-    types = computing.shape[1]
-    senders = np.column_stack([world.links["source"], world.links["target"]]).astype(np.int64)
-    link, backward, kind = np.nonzero(sending)
-    local = np.flatnonzero(computing)
-    places = np.concatenate([local, senders[link, backward] * types + kind])
-    shares = np.concatenate([computing.ravel()[local], sending[link, backward, kind]])
-    routes = np.zeros(len(places), _state.ROUTE)
-    routes["link"][: len(local)] = NONE
-    routes["link"][len(local) :], routes["backward"][len(local) :] = link, backward
-
-    order = np.argsort(places, kind="stable")
-    places, routes = places[order], routes[order]
-    running = (shares[order] / np.bincount(places, shares[order])[places]).cumsum()
-    starts = places.searchsorted(np.arange(computing.size))
-    routes["threshold"] = running - np.append(0, running)[starts[places]]
-    last = np.append(places[1:] != places[:-1], True)
-    routes["threshold"][last] = np.inf  # so that rounding cannot skip it
-    world.routes, world.route_starts = routes, starts.reshape(computing.shape)
-    world.blank("link_queues", len(senders), 2)

@@ -1,33 +1,16 @@
 """One slot, assembled from the model's steps."""
 
 import functools
-from typing import NamedTuple
 
-from offload_env.engine import _arrive, _costs, _leave, _nature, _observe, _offer, _routes
-from offload_env.engine._change import change
+from offload_env.engine import _arrive, _nature, _observe, _offer
 from offload_env.engine._compile import Step
-from offload_env.engine._compute import compute, compute_by_action
+from offload_env.engine._compute import compute_by_action
 from offload_env.engine._drivers import Program
-from offload_env.engine._observe_jobs import FIELD_STEPS
-from offload_env.engine._observe_network import show_network
-from offload_env.engine._schedule import schedule
+from offload_env.engine._scheme import Feature, Scheme
 from offload_env.engine._state import World
-from offload_env.engine._transmit import transmit
+from offload_env.engine.changes._feature import CHANGES
+from offload_env.engine.jobs._feature import JOBS_WITH_COSTS
 from offload_env.scenario._job_types import Features
-
-
-class Scheme(NamedTuple):
-    """The steps in which controls and rules differ. The defaults are joint SP-BP."""
-
-    arrive: Step = _arrive.arrive
-    compute: Step = compute
-    offer: Step = _offer.offer
-    weigh: tuple[Step, ...] = (_offer.weigh,)
-    transmit: Step = transmit
-    # A separated scheme gives each new job a destination, and so decides before Arrive.
-    # A joint one decides between Compute and Offer.
-    separated: bool = False
-
 
 CONTROL_SCHEMES = {
     "schedule": Scheme(weigh=(_offer.weigh, _offer.scale_by_action)),
@@ -45,9 +28,17 @@ RULE_SCHEMES = {
     "nearest": Scheme(arrive=_arrive.arrive_at_nearest, separated=True),
     "random": Scheme(weigh=(_offer.weigh, _offer.scale_at_random)),
 }
-ON_ROUTES = Scheme(
-    arrive=_routes.arrive_on_routes, offer=_routes.offer_longer_queue, transmit=_routes.transmit_on_routes
-)
+_FEATURES = (JOBS_WITH_COSTS, CHANGES)
+
+
+def used(features: Features) -> list[Feature]:
+    return [feature for feature in _FEATURES if getattr(features, feature.flag)]
+
+
+def _extended(scheme: Scheme, features: Features) -> Scheme:
+    for feature in used(features):
+        scheme = feature.extend(scheme, features)
+    return scheme
 
 
 @Step
@@ -65,11 +56,9 @@ def _serve(scheme: Scheme) -> list[Step]:
     return [scheme.arrive, _nature.update_outages, scheme.compute, _nature.draw_arrivals]
 
 
-def _send(scheme: Scheme, features: Features) -> list[Step]:
-    """A slot from the offers on. A scenario gets only the steps of the features that it uses."""
-    steps = [*scheme.weigh, schedule, scheme.transmit]
-    steps += [_leave.hand_on] * features.costs + [_leave.drop] * features.deadlines
-    return steps + [_offer.tidy_results] * features.results + [_costs.settle_costs] * features.costs
+def _send(scheme: Scheme) -> list[Step]:
+    """A slot from the offers on."""
+    return [*scheme.weigh, scheme.schedule, scheme.transmit, *scheme.last]
 
 
 @functools.cache
@@ -80,11 +69,13 @@ def observed(
 
     A compiled `agent` is a step that turns the observation into the action. It needs no reward.
     """
-    reward = _costs.show_costs if features.costs else _observe.show_reward
-    decide, tell = ([agent], []) if agent else ([], [reward, *[_observe.show_counters] * counters])
-    send = [*_send(scheme, features), *tell, _close_slot]
-    extras = [step for name, step in (_observe.OPTIONAL_FIELDS | FIELD_STEPS).items() if name in fields]
-    first = [change, show_network] * features.changes
+    scheme, shows = (
+        _extended(scheme, features),
+        [_observe.OPTIONAL_FIELDS, *(each.shows for each in used(features))],
+    )
+    decide, tell = ([agent], []) if agent else ([], [scheme.reward, *[_observe.show_counters] * counters])
+    send, first = [*_send(scheme), *tell, _close_slot], [*scheme.first, *scheme.show_first]
+    extras = [step for steps in shows for name, step in steps.items() if name in fields]
     if scheme.separated:
         begin = [*first, _nature.update_outages, _observe.reveal_slot]
         show = [_observe.show_nodes, _observe.show_transit, *extras]
@@ -98,9 +89,10 @@ def observed(
 @functools.cache
 def unobserved(scheme: Scheme, features: Features) -> Program:
     """For a rule or a fork. It stops at the same point of a slot, so it can take over from an agent."""
-    rest = [scheme.offer, _offer.draw_contenders_rates, *_send(scheme, features), _close_slot]
+    scheme = _extended(scheme, features)
+    rest = [scheme.offer, _offer.draw_contenders_rates, *_send(scheme), _close_slot]
     finish, begin = ([*_serve(scheme), *rest], []) if scheme.separated else (rest, _serve(scheme))
-    return Program(finish, [change] * features.changes + begin, extended=features.costs)
+    return Program(finish, [*scheme.first, *begin], extended=features.costs)
 
 
 @functools.cache

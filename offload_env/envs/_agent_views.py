@@ -8,15 +8,15 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from gymnasium.vector.utils import batch_space
 
-from offload_env._errors import ActionError, InputError, TooLargeError, flag, one_of
 from offload_env.envs._controls import action_parts, as_action, require_valid
 from offload_env.envs._local_views import local_views, seat_agents, view_space
 from offload_env.envs._observations import Observation
 from offload_env.envs._scaling import scale_observation, scaling
 from offload_env.envs._settings import Settings
 from offload_env.envs._single import EdgeOffloadEnv
-from offload_env.scenario._family import highest_degree
 from offload_env.scenario._parts import Network
+from offload_env.scenario._sizes import highest_degree
+from offload_env.support._errors import ActionError, InputError, TooLargeError, flag, one_of
 
 
 class AgentViews(gym.Wrapper, gym.utils.RecordConstructorArgs):

@@ -3,10 +3,10 @@
 import numpy as np
 from gymnasium import spaces
 
-from offload_env._errors import ActionError, InputError, shown
 from offload_env.engine._drivers import first_invalid
 from offload_env.engine._slots import CONTROL_SCHEMES
-from offload_env.scenario._family import Sizes
+from offload_env.scenario._sizes import Sizes
+from offload_env.support._errors import ActionError, InputError, shown
 
 CONTROLS = tuple(CONTROL_SCHEMES)
 

@@ -2,33 +2,33 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
-from offload_env._errors import InputError, require_known
 from offload_env.agents._reading import HIDES_CONFLICTS, Batch, action_shape
 from offload_env.agents._rows import LARGEST_FEATURE
 from offload_env.agents._sites import Reading, Sites
 from offload_env.engine._drivers import run_until
 from offload_env.engine._state import World
 from offload_env.envs._rollout import Fork
-from offload_env.envs._settings import RENDER_MODES, SCENARIO_ARGUMENTS, Settings
+from offload_env.envs._settings import DECISION_ARGUMENTS, RENDER_MODES, DecisionArguments, Settings
 from offload_env.envs._simulator import ResetOptions, Simulator
 from offload_env.envs._single import METADATA, BaseEnv, as_seed
+from offload_env.families._arguments import taking
+from offload_env.families._source import Source, resolve
+from offload_env.formats._scenario import Scenario
 from offload_env.rendering._viewer import Viewer
-from offload_env.scenario._scenario import Scenario
-from offload_env.scenario._seeds import FIRST_TRAINING_NETWORK, draw_seed
-from offload_env.scenario._source import Source, resolve
+from offload_env.support._errors import InputError, require_known
+from offload_env.support._seeds import FIRST_TRAINING_NETWORK, draw_seed
 
-_ARGUMENTS = ("scenario", *SCENARIO_ARGUMENTS, "network_seed", "resample_network", "render_mode")
 _MOST_IDLE_SLOTS = 100_000  # searched for a decision, before the scenario counts as having none
 _MOST_IDLE_EPISODES = 200
 
 
+@taking(DECISION_ARGUMENTS)
 class DecisionEnv(BaseEnv):
     """A network runs in the background. `reset` stops it at the next decision, and `step` rates that one.
 
@@ -44,11 +44,11 @@ class DecisionEnv(BaseEnv):
     _is_lasting: ClassVar[bool]  # a decision holds in the background until its place is decided again
     _lack: ClassVar[str]  # what a scenario without any decision lacks
 
-    def __init__(self, scenario: Any = "paper", **arguments: Any) -> None:
-        require_known(f"{type(self).__name__}.__init__()", arguments, _ARGUMENTS)
+    def __init__(self, scenario: Any = "paper", **arguments: Unpack[DecisionArguments]) -> None:
+        require_known(f"{type(self).__name__}.__init__()", arguments, DECISION_ARGUMENTS)
         family = resolve(scenario)
         usual = {"resample_network": "network_seed" not in arguments and family.count != 1}
-        self._settings = Settings(family, self.control, **usual | arguments)  # type: ignore[arg-type]
+        self._settings = Settings(family, self.control, **usual | arguments)
         if self._settings.render_mode == "human":
             raise InputError("decisions are too far apart to watch; use render_mode='rgb_array' or 'ansi'")
         self.render_mode = self._settings.render_mode
@@ -120,7 +120,7 @@ class DecisionEnv(BaseEnv):
     @property
     def arguments(self) -> dict[str, Any]:
         """The arguments that it plays by, defaults included."""
-        return {name: getattr(self._settings, name) for name in _ARGUMENTS}
+        return {name: getattr(self._settings, name) for name in ("scenario", *DECISION_ARGUMENTS)}
 
     @property
     def source(self) -> Source:
@@ -129,7 +129,7 @@ class DecisionEnv(BaseEnv):
 
     def set_load(self, load: float) -> None:
         """Changes the load. The next reset starts a new episode in the background."""
-        self._settings, self._is_sound = replace(self._settings, load=load), False
+        self._settings, self._is_sound = self._settings.varied(load=load), False
 
     def render(self) -> Any:
         return self._viewer.render(self._scenario, self._world)
@@ -191,7 +191,7 @@ class DecisionEnv(BaseEnv):
         if self._network is None or settings.resample_network:
             interferes = self.control == "schedule" and settings.source.scenario(seed).has_interference
             one = {"network_seed": seed, "resample_network": False, "pad": False, "record_jobs": False}
-            self._network = Simulator([replace(settings, observe_conflicts=interferes, **one)])  # type: ignore[arg-type]
+            self._network = Simulator([settings.varied(observe_conflicts=interferes, **one)])
         self._reading = None
         self._network.reset(0, instance, rng, ResetOptions())
         self._advance(int(rng.integers(self._gap)))  # so that short episodes offer all their slots

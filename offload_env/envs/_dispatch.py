@@ -5,12 +5,12 @@ import math
 import numpy as np
 from gymnasium import spaces
 
-from offload_env._errors import ActionError
 from offload_env.agents._destination_features import COLUMNS, OPTIONS, RULE
 from offload_env.agents._sites import Sites
 from offload_env.engine._pools import make_room
 from offload_env.engine._state import NONE
 from offload_env.envs._decisions import DecisionEnv
+from offload_env.support._errors import ActionError
 
 _LOOKS = (3, 8, 16, 32)  # the slots after which to see whether the jobs are done
 
@@ -24,8 +24,7 @@ class EdgeDispatchEnv(DecisionEnv):
     until it has one. docs/learning.md has the recipe.
 
     ## Arguments
-    `scenario` ("paper"), `load`, `horizon`, `server_speed`, `nodes`, `energy_price`, `speed`, `bias_delay`,
-    `network_seed`, `resample_network` (True, unless there is one network or a `network_seed`), `render_mode`.
+    As for `EdgeLinkEnv`.
 
     ## Actions
     Discrete (6): 0 the SPBP rule, 1 the client itself, 2 to 5 the nearest servers that can compute the type,

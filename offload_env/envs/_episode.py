@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from offload_env._errors import InputError
-from offload_env._memory import require_memory
 from offload_env.engine import _records
 from offload_env.engine._state import World
 from offload_env.engine._tally import Tally, tally
-from offload_env.scenario._scenario import Scenario
+from offload_env.formats._scenario import Scenario
+from offload_env.support._errors import InputError
+from offload_env.support._memory import require_memory
 
 if TYPE_CHECKING:
     import pandas as pd

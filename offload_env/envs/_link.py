@@ -5,11 +5,11 @@ import math
 import numpy as np
 from gymnasium import spaces
 
-from offload_env._errors import ActionError
 from offload_env.agents._link_features import CONTEST_COLUMNS, add_rivals
 from offload_env.agents._sites import Sites
 from offload_env.envs._decisions import DecisionEnv
 from offload_env.envs._rollout import Fork
+from offload_env.support._errors import ActionError
 
 _ACTION_SCALE = 0.2  # so that a learner's first, wide exploration stays near SP-BP
 _COST_UNIT = 10
@@ -23,8 +23,8 @@ class EdgeLinkEnv(DecisionEnv):
     for every link at once. docs/learning.md has the recipe.
 
     ## Arguments
-    `scenario` ("paper"), `load`, `horizon`, `server_speed`, `nodes`, `energy_price`, `speed`, `bias_delay`,
-    `network_seed`, `resample_network` (True, unless there is one network or a `network_seed`), `render_mode`.
+    The scenario's, `network_seed` and `render_mode`. `resample_network` is True, unless there is one network
+    or a `network_seed`.
 
     ## Actions
     Box (1,): the link's utility is scaled by exp(0.8 a). 0 is joint SP-BP.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from offload_env._memory import require_memory
 from offload_env.envs._observations import Field, Observation, observation_space
 from offload_env.scenario._parts import Network
+from offload_env.support._memory import require_memory
 
 _ABSENT = -1  # as an index, it picks the row of zeros that `_rows` appends
 _SERVER_FIELDS = ("queue", "bias", "service_rate")

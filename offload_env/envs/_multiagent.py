@@ -9,13 +9,13 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from pettingzoo import ParallelEnv
 
-from offload_env._errors import InputError, one_of, whole
 from offload_env.envs._agent_views import AgentViews
 from offload_env.envs._controls import as_action
 from offload_env.envs._episode import Episode
 from offload_env.envs._scaling import scaling
 from offload_env.envs._single import METADATA, EdgeOffloadEnv
-from offload_env.scenario._source import resolve
+from offload_env.families._source import resolve
+from offload_env.support._errors import InputError, one_of, whole
 
 
 class EdgeOffloadParallelEnv(ParallelEnv):

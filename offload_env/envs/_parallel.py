@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from offload_env._errors import require_extra
+from offload_env.families._arguments import SCENARIO_ARGUMENTS, taking
+from offload_env.support._errors import require_extra
 
 if TYPE_CHECKING:
     from pettingzoo import ParallelEnv
 
 
+@taking(SCENARIO_ARGUMENTS, more=True)
 def parallel_env(
     scenario: Any = "paper",
     control: str = "schedule",

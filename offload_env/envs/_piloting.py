@@ -1,7 +1,5 @@
 """Seats a compiled agent in a World, so that whole episodes need no Python."""
 
-import functools
-
 import numpy as np
 
 from offload_env.agents._agent import CompiledAgent, Seat
@@ -9,16 +7,10 @@ from offload_env.agents._reading import READERS
 from offload_env.agents._sight import consult
 from offload_env.engine._drivers import Program
 from offload_env.engine._slots import CONTROL_SCHEMES, observed
-from offload_env.engine._state import OUTPUTS, World
+from offload_env.engine._state import FIELDS, OUTPUTS, World
 from offload_env.envs import _controls, _observations
-from offload_env.envs._settings import Settings
 from offload_env.scenario._data import ScenarioData
-from offload_env.scenario._family import sizes_of
-
-
-@functools.cache
-def _settings(control: str, conflicts: bool) -> Settings:
-    return Settings(control=control, observe_conflicts=conflicts)
+from offload_env.scenario._sizes import sizes_of
 
 
 def seat_agent(agent: CompiledAgent, world: World, scenario: ScenarioData) -> tuple[Seat, Program]:
@@ -28,9 +20,11 @@ def seat_agent(agent: CompiledAgent, world: World, scenario: ScenarioData) -> tu
     needs_list = "conflicts" in reader.optional and scenario.has_interference
     is_written = needs_list and scenario.features.changes
     sizes = sizes_of(scenario, conflicts=is_written)
-    fields = _observations.observation_fields(sizes, _settings(control, is_written), scenario.features)
+    fields = _observations.fields_of(
+        FIELDS, sizes, scenario.features, control, ["observe_conflicts"] * is_written
+    )
     live = {name: np.zeros((1, *field.shape), field.dtype) for name, field in fields.items()}
-    _observations.start_outputs(live, 0, _observations.fixed_values(scenario, world, conflicts=False))
+    _observations.start_outputs(live, 0, scenario, world)
     world.release_views()
     for name in live.keys() & OUTPUTS:
         setattr(world, f"out_{name}", live[name][0])

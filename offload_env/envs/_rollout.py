@@ -9,22 +9,24 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
-from offload_env._errors import InputError, flag, no_effect, one_of, whole
 from offload_env.agents._agent import CompiledAgent, Seat
 from offload_env.engine import _records, _setup
 from offload_env.engine._drivers import begin, run_until
 from offload_env.engine._fork import fork_world
-from offload_env.engine._slots import CONTROL_SCHEMES, ON_ROUTES, RULE_SCHEMES, Scheme, unobserved
+from offload_env.engine._scheme import Scheme
+from offload_env.engine._slots import CONTROL_SCHEMES, RULE_SCHEMES, unobserved
 from offload_env.engine._state import World
 from offload_env.engine._threads import usable_cores
+from offload_env.engine.routes._steps import ON_ROUTES, add_routes
 from offload_env.envs._controls import as_action, choice_count, require_valid
 from offload_env.envs._episode import Episode
 from offload_env.envs._piloting import seat_agent
 from offload_env.envs._settings import Settings
+from offload_env.families._source import Source
+from offload_env.formats._scenario import Scenario
 from offload_env.rendering._viewer import View, Viewer
 from offload_env.scenario._job_types import Features
-from offload_env.scenario._scenario import Scenario
-from offload_env.scenario._source import Source
+from offload_env.support._errors import InputError, flag, no_effect, one_of, whole
 
 RULES = tuple(RULE_SCHEMES)
 _LARGEST_SEED = 2**63 - 1
@@ -89,7 +91,7 @@ class Rollout:
         _setup.require_room(_setup.predicted_bytes(scenario, **needs))
         _setup.start_episode(world, scenario, seeds, **needs)  # type: ignore[arg-type]
         if isinstance(rule, StaticRoutes):
-            _setup.add_routes(world, *_checked(rule, scenario))
+            add_routes(world, *_checked(rule, scenario))
         if isinstance(rule, CompiledAgent):
             self._seat, self._program = seat_agent(rule, world, scenario)
         else:

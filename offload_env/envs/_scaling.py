@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space
 
-from offload_env._errors import InputError
 from offload_env.envs._observations import Observation
+from offload_env.support._errors import InputError
 
 # The fields that hold indices, and a field with a place for each thing that they number.
 _COUNTED_BY = {"links": "busy", "clients": "busy", "servers": "busy", "conflicts": "link_rate"}

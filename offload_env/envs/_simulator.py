@@ -11,21 +11,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from offload_env._errors import InputError, TooLargeError, one_of, whole
 from offload_env.engine import _records, _setup
 from offload_env.engine._drivers import Program, begin
 from offload_env.engine._pools import make_room
 from offload_env.engine._slots import observed
-from offload_env.engine._state import OUTPUTS, World
+from offload_env.engine._state import FIELDS, INFOS, OUTPUTS, World
 from offload_env.envs import _controls, _observations
 from offload_env.envs._episode import Episode, job_table
-from offload_env.envs._observations import Field
+from offload_env.envs._observations import fields_of
 from offload_env.envs._rollout import Fork, ForkRules
 from offload_env.envs._settings import Settings
-from offload_env.scenario._family import sizes_of
-from offload_env.scenario._scenario import Scenario
-from offload_env.scenario._seeds import FIRST_TRAINING_NETWORK, draw_seed
-from offload_env.scenario._source import Source
+from offload_env.families._source import Source
+from offload_env.formats._scenario import Scenario
+from offload_env.scenario._sizes import sizes_of
+from offload_env.support._errors import InputError, TooLargeError, one_of, whole
+from offload_env.support._seeds import FIRST_TRAINING_NETWORK, draw_seed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,9 +82,13 @@ class Simulator:
         heaviest = max(settings, key=lambda each: each.source.load)
         sample = heaviest.source.scenario(heaviest.network_seed)
         self.features = sample.features
-        fields = _observations.observation_fields(self.sizes, first, self.features)
-        infos = _observations.info_fields(self.sizes, first, self.features)
-        outputs = fields | infos | {"reward": Field((), np.float64)}
+        opted = [
+            *first.observe,
+            *(name for name in ("pad", "observe_conflicts", "counters") if getattr(first, name)),
+        ]
+        layout = self.sizes, self.features, first.control, opted
+        fields, infos = dict(sorted(fields_of(FIELDS, *layout).items())), fields_of(INFOS, *layout)
+        outputs = fields | infos
         # The outputs, their copy and the spaces' bounds all have an observation's size.
         self._require_room(sample, 5 * 4 * sum(math.prod(field.shape) for field in outputs.values()))
         if first.scheme.separated:
@@ -95,7 +99,7 @@ class Simulator:
         self.action_space = _controls.action_space(first.control, self.sizes, self.features.results)
         self.choices = _controls.choice_count(self.action_space)
         self.actions = np.zeros((count, *self.action_space.shape))
-        self.keys, self.info_keys = tuple(fields), tuple(infos)
+        self.keys, self.info_keys = tuple(fields), tuple(name for name in infos if name != "reward")
         self.live = {name: np.zeros((count, *field.shape), field.dtype) for name, field in outputs.items()}
         self._bind()
 
@@ -169,8 +173,7 @@ class Simulator:
             action_parts=_controls.action_parts(settings.control, self.sizes),
         )
         self.actions[index] = 0  # under `full`, the first Compute reads it
-        values = _observations.fixed_values(scenario, lane.world, conflicts=settings.observe_conflicts)
-        _observations.start_outputs(self.live, index, values)
+        _observations.start_outputs(self.live, index, scenario, lane.world)
         begin(self.program, lane.world)
         lane.scenario = scenario
         return self.lane_info(index, False) if settings.uniform_info else lane.seed_info()

@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from offload_env._errors import whole
 from offload_env.engine import _records
 from offload_env.engine._drivers import BAD_ACTION, OVER, settle, step_if_valid
 from offload_env.envs._controls import as_action, require_valid
 from offload_env.envs._episode import Episode
 from offload_env.envs._observations import Observation
 from offload_env.envs._rollout import Fork
-from offload_env.envs._settings import RENDER_MODES, Settings
+from offload_env.envs._settings import ENV_ARGUMENTS, RENDER_MODES, EnvArguments, Settings
 from offload_env.envs._simulator import Simulator
+from offload_env.families._arguments import taking
+from offload_env.families._source import Source
+from offload_env.formats._scenario import Scenario
 from offload_env.rendering._viewer import FRAMES_PER_SECOND, View, Viewer
-from offload_env.scenario._scenario import Scenario
-from offload_env.scenario._source import Source
+from offload_env.support._errors import whole
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,17 +37,13 @@ class BaseEnv(gym.Env[Any, Any]):
         return function(self)
 
 
+@taking(ENV_ARGUMENTS)
 class EdgeOffloadEnv(BaseEnv):
     """Computation offloading in a wireless multi-hop network.
 
     ## Description
     Clients create jobs. Each is computed locally, or carried over interfering links to a server. One
     step is one slot, and the aim is the lowest mean makespan. docs/environment.md is the reference.
-
-    ## Arguments
-    `scenario` ("paper"), `control` ("schedule"), `network_seed` (0), `load`, `horizon`, `server_speed`
-    (1), `nodes`, `energy_price`, `speed`, `bias_delay`, `pad`, `resample_network`, `observe_conflicts`,
-    `observe`, `counters`, `uniform_info`, `allow_true_future` (True), `record_jobs` (True), `render_mode`.
 
     ## Actions
     - `schedule`: Box (E,); scales each link's utility by exp(4 a). Zeros give joint SP-BP.
@@ -65,12 +62,24 @@ class EdgeOffloadEnv(BaseEnv):
 
     ## End of episode
     `truncated` at the horizon, with `info["metrics"]`. An episode never terminates.
+
+    Example:
+        >>> env = EdgeOffloadEnv("small", "bias", load=2)
+        >>> obs, info = env.reset(seed=0)
+        >>> obs, reward, terminated, truncated, info = env.step(env.action_space.sample())
+
+    Args:
+        scenario: A preset's name, a scenario file or a folder of them, a `Scenario`, a generator, a list of
+            scenarios, or a function of the network seed.
+        control: What the agent decides; see the actions above.
     """
 
     metadata = METADATA
 
-    def __init__(self, scenario: Any = "paper", control: str = "schedule", **arguments: Any) -> None:
-        settings = Settings.parse({"scenario": scenario, "control": control, **arguments})
+    def __init__(
+        self, scenario: Any = "paper", control: str = "schedule", **arguments: Unpack[EnvArguments]
+    ) -> None:
+        settings = Settings(scenario, control, **arguments)
         self._simulator = Simulator([settings])
         self._viewer = Viewer(settings.render_mode)
         self._running, self._uniform_info = False, settings.uniform_info

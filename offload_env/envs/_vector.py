@@ -12,19 +12,20 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from offload_env._errors import InputError, one_of, whole
 from offload_env.engine._drivers import OVER, settle
 from offload_env.engine._threads import Crew, default_threads
 from offload_env.envs._controls import as_action, require_valid
 from offload_env.envs._episode import Episode
 from offload_env.envs._observations import Observation
 from offload_env.envs._rollout import Fork
-from offload_env.envs._settings import Settings
+from offload_env.envs._settings import ENV_ARGUMENTS, Settings
 from offload_env.envs._simulator import Lane, ResetOptions, Simulator
 from offload_env.envs._single import METADATA, as_seed
+from offload_env.families._arguments import taking
+from offload_env.families._source import Source, resolve
+from offload_env.formats._scenario import Scenario
 from offload_env.rendering._viewer import Viewer
-from offload_env.scenario._scenario import Scenario
-from offload_env.scenario._source import Source, resolve
+from offload_env.support._errors import InputError, one_of, whole
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 _PER_LANE = ("network_seed", "load")
 
 
+@taking(ENV_ARGUMENTS, more=True)
 class EdgeOffloadVectorEnv(VectorEnv):
     """Many environments that step in one compiled call. It gives what `SyncVectorEnv` would.
 
@@ -256,8 +258,8 @@ def _lane_settings(count: int, arguments: dict[str, Any]) -> list[Settings]:
         name: _one_each(name, arguments[name], count) for name in _PER_LANE if _is_list(arguments.get(name))
     }
     if not lists:
-        return [Settings.parse(arguments)]
-    shared = arguments | {"scenario": resolve(arguments.get("scenario", "paper"))}
+        return [Settings(**arguments)]
+    shared: dict[str, Any] = arguments | {"scenario": resolve(arguments.get("scenario", "paper"))}
     if any(seed != lists["network_seed"][0] for seed in lists.get("network_seed", [])):
         shared["pad"] = shared.get("pad") or True
-    return [Settings.parse(shared | {name: lists[name][lane] for name in lists}) for lane in range(count)]
+    return [Settings(**shared | {name: lists[name][lane] for name in lists}) for lane in range(count)]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from offload_env._errors import printable
-from offload_env._platform import for_console
 from offload_env.rendering._snapshot import Snapshot
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._parts import ROLES
+from offload_env.support._errors import printable
+from offload_env.support._platform import for_console
 
 _BARS, _ASCII_BARS = " ▁▂▃▄▅▆▇█", " .:-=+*#@"
 _ROWS = 10

@@ -7,12 +7,12 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from offload_env._errors import printable
 from offload_env.rendering import _palette
 from offload_env.rendering._layout import node_positions
 from offload_env.rendering._snapshot import Snapshot
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._parts import ROLES
+from offload_env.support._errors import printable
 
 INCHES, DPI = (8.0, 6.08), 100  # 800 by 608 pixels: video codecs want multiples of 16
 _MARKERS = {"client": ("o", "#FFFFFF"), "server": ("s", "#A0A0A0"), "relay": ("^", "#DDDDDD")}

@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from offload_env._atomic import replacing
-from offload_env._errors import printable
 from offload_env.rendering import _palette
+from offload_env.support._atomic import replacing
+from offload_env.support._errors import printable
 
 if TYPE_CHECKING:  # workers import this file, and need no matplotlib
     from matplotlib.figure import Figure

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
-from offload_env._graphs import adjacency
 from offload_env.scenario._parts import CLIENT, Network
 from offload_env.scenario._timeline import Timeline
+from offload_env.support._graphs import adjacency
 
 _PIVOTS = 30
 _LARGEST_FOR_STRESS = 600

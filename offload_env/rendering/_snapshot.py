@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offload_env._errors import printable
 from offload_env.engine._records import active_links, cost_sums
 from offload_env.engine._state import World
 from offload_env.scenario._data import ScenarioData
+from offload_env.support._errors import printable
 
 _MOST_TYPES = 5
 

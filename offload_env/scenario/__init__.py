@@ -1,3 +1,3 @@
-"""What is simulated: networks, traffic, presets and files. The public names are in `offload_env`."""
+"""What is simulated, as checked data, with its biases. It reads no file and draws no network."""
 
 __all__: list[str] = []

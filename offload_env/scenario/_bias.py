@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from offload_env._formulas import arc_weight, on_grid, service_slots, weight_scale
+from offload_env.scenario._formulas import arc_weight, on_grid, service_slots, weight_scale
 from offload_env.scenario._job_types import JobTypes
 from offload_env.scenario._parts import Network
 

@@ -10,14 +10,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from offload_env._errors import InputError, whole
-from offload_env._formulas import NEVER
-from offload_env._memory import require_memory
 from offload_env.scenario._bias import ExtendedGraph, least_makespans
+from offload_env.scenario._formulas import NEVER
 from offload_env.scenario._job_types import Features, JobTypes, read_types
 from offload_env.scenario._limits import MAX_RATE, MIN_RATE
 from offload_env.scenario._parts import ROLES, SERVER, Channels, Network, Outage, Tasks
 from offload_env.scenario._timeline import Change, Timeline
+from offload_env.support._errors import InputError, whole
+from offload_env.support._memory import require_memory
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:

@@ -5,20 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from offload_env._graphs import adjacency, incidence, upper_pairs
-from offload_env._memory import require_memory
-
-_ADVICE = "choose a shorter reach"
-
-
-def pairs_within(positions: np.ndarray, distance: float) -> np.ndarray:
-    """The sorted pairs of points no farther apart than `distance`."""
-    from scipy.spatial import KDTree  # the paper's networks do without it
-
-    tree = KDTree(positions)
-    require_memory(40.0 * tree.count_neighbors(tree, distance), "the list of nearby nodes", _ADVICE)
-    pairs = tree.query_pairs(distance, output_type="ndarray")
-    return pairs[np.lexsort(pairs.T[::-1])]
+from offload_env.support._graphs import adjacency, incidence, pairs_within, upper_pairs
+from offload_env.support._memory import require_memory
 
 
 class Reach(NamedTuple):
@@ -59,5 +47,5 @@ def most_pairs(links: np.ndarray, near: sparse.csr_array) -> int:
 
 def _product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
     entries = min(np.diff(right.indptr)[left.indices].sum(dtype=float), left.shape[0] * right.shape[1])
-    require_memory(24.0 * entries, "the interference graph", _ADVICE)
+    require_memory(24.0 * entries, "the interference graph", "choose a shorter reach")
     return left @ right

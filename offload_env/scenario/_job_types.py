@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from offload_env._errors import InputError, shown, suggestion
+from offload_env.support._errors import InputError, shown, suggestion
 
 POWERS = ("send", "receive", "compute")
 _FIRST_STAGE_KEYS = ("priority", "deadline", "miss_penalty")

@@ -1,14 +1,12 @@
 """The largest inputs that are accepted."""
 
-from offload_env._errors import InputError, TooLargeError
+from offload_env.support._errors import InputError, TooLargeError
 
 MAX_NODES = 100_000
 MAX_LINKS = 1_000_000
 MAX_TYPES = 64
-MAX_FILE_BYTES = 200_000_000
 MAX_LOG_ROWS = 2_000_000  # of a trace or a movement log
 MAX_CONTACTS = 8_000_000  # of a movement log: the links in range, summed over its changes
-MAX_NESTING = 64
 MAX_PROCESSORS = 4096
 MAX_PACKETS = 1_000_000  # in a job or a result
 MAX_RESULT_QUEUES = 10_000_000

@@ -1,37 +1,21 @@
 """From positions over time to links that come and go."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import RandomState
 from scipy.sparse.csgraph import connected_components
 
-from offload_env._graphs import adjacency
-from offload_env._memory import require_memory
-from offload_env.scenario._interference import pairs_within
 from offload_env.scenario._limits import MAX_LINKS, check_count
-from offload_env.scenario._seeds import uniform
 from offload_env.scenario._timeline import Change
+from offload_env.support._graphs import adjacency, pairs_within
+from offload_env.support._memory import require_memory
 
 _SIGHTING_BYTES = 600.0  # with its links, at six neighbours
 
 
-def random_waypoints(rng: RandomState, starts: np.ndarray, side: float, step: float) -> Iterator[np.ndarray]:
-    """Positions, `step` apart along each path. A node heads for one uniform point after another."""
-    here, goals = starts.copy(), uniform(rng, 0, side, starts.shape)
-    while True:
-        yield here
-        left = np.full(len(here), step)
-        while (arriving := np.flatnonzero(_lengths(goals - here) <= left)).size:
-            left[arriving] -= _lengths(goals - here)[arriving]
-            here = here.copy()
-            here[arriving], goals[arriving] = goals[arriving], uniform(rng, 0, side, (len(arriving), 2))
-        here = here + (goals - here) * (left / _lengths(goals - here))[:, None]
-
-
-def _lengths(vectors: np.ndarray) -> np.ndarray:
+def lengths(vectors: np.ndarray) -> np.ndarray:
     return np.sqrt(vectors[:, 0] ** 2 + vectors[:, 1] ** 2)  # which rounds alike on every machine
 
 
@@ -62,7 +46,7 @@ def moving(
     require_memory(_SIGHTING_BYTES * len(seen.nodes), "this movement", "shorten it")
     one, other = pairs_within(seen.in_layers(radio_range), radio_range).T
     moments, ends = seen.moments[one], (seen.nodes[one], seen.nodes[other])
-    rates = rate_at(np.minimum(_lengths(seen.positions[one] - seen.positions[other]) / radio_range, 1))
+    rates = rate_at(np.minimum(lengths(seen.positions[one] - seen.positions[other]) / radio_range, 1))
     keys, firsts, places = np.unique(
         np.minimum(*ends) * nodes + np.maximum(*ends), return_index=True, return_inverse=True
     )

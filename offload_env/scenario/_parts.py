@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from offload_env._graphs import adjacency, incidence, upper_pairs
-from offload_env._memory import require_memory
 from offload_env.scenario._interference import Reach, through
+from offload_env.support._graphs import adjacency, incidence, upper_pairs
+from offload_env.support._memory import require_memory
 
 ROLES = ("client", "server", "relay")
 CLIENT, SERVER, RELAY = range(3)

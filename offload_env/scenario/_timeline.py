@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from offload_env._memory import require_memory
 from offload_env.scenario._interference import most_pairs
 from offload_env.scenario._parts import NO_ROWS, Network, Rows, listed_rows, rows_of
+from offload_env.support._memory import require_memory
 
 
 class Change(NamedTuple):

@@ -11,9 +11,10 @@ from scipy.optimize import linprog
 from support import DATA, jobs_of, line, make, play, random_document, seeds
 
 import offload_baselines
-from offload_baselines import Policy, _lp, evaluate
-from offload_baselines._maxweight import maxweight
+from offload_baselines import Policy, evaluate
 from offload_baselines.examples import joint_spbp_links
+from offload_baselines.rules import _lp
+from offload_baselines.rules._maxweight import maxweight
 from offload_env import InputError, Rollout, Scenario, Source
 
 

@@ -129,6 +129,12 @@ def test_a_stray_time_is_refused_by_its_line(read):
         read(PAIR, arrivals="time,source" + requests)
 
 
+def test_a_point_in_a_time_may_mark_thousands(read):
+    with pytest.raises(InputError, match="'7.200' is ambiguous"):
+        read("time;source;target\n0;a;b\n3.600;a;b\n7.200;a;b")
+    assert read("time;source;target\n0.000;a;b\n3.600;a;b\n7.200;a;b")[0]["horizon"] == 10
+
+
 def test_a_day_of_the_month_is_no_time():
     document, report = load("day_number.csv", radio_range=200)
     assert (document["horizon"], "'start time' for times" in report) == (1200, True)
@@ -166,7 +172,7 @@ def test_an_empty_count_is_no_job(read):
 
 @pytest.mark.parametrize(("module", "limit"), [("_geometry", "MAX_LINKS"), ("_tracks", "MAX_CONTACTS")])
 def test_a_range_of_our_own_choice_is_never_too_large(read, monkeypatch, module, limit):
-    monkeypatch.setattr(f"offload_env.scenario.importing.{module}.{limit}", 100)
+    monkeypatch.setattr(f"offload_env.formats.importing.{module}.{limit}", 100)
     places = [*range(30), *range(100, 500, 100)]
     rows = "".join(f"\nn{x},{x},0,{time}" for x in places for time in range(1 + (module == "_tracks")))
     assert "so it is lowered" in read("id,x,y,time" + rows)[1]

@@ -10,9 +10,10 @@ import pytest
 from support import make, python, zeros
 
 from offload_baselines import Policy, evaluate, print_summary, summarize
-from offload_env import InputError, Source, _atomic, _platform
+from offload_env import InputError, Source
 from offload_env.engine import _compile
 from offload_env.generators import PRESETS
+from offload_env.support import _atomic, _platform
 from offload_training import TrainSettings
 from offload_training.cli import main
 

@@ -12,7 +12,8 @@ import pytest
 from support import make, python, zeros
 
 import offload_env
-from offload_env import TooLargeError, _memory
+from offload_env import TooLargeError
+from offload_env.support import _memory
 
 LGS = """import numpy as n; from offload_env.model import LocalGreedy
 print(LocalGreedy(n.array([[0, 1]]), 3).pick(n.ones(3)))"""

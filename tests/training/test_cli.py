@@ -12,8 +12,8 @@ from PIL import Image
 from support import COMMAND, DATA, assert_refused, cli, wait_for
 
 from offload_env import Source, load_scenario
-from offload_training._commands import app
-from offload_training._render import render
+from offload_training.commands._app import app
+from offload_training.commands._pictures import render
 from offload_training.paper._experiments import published_curves
 
 LINE = DATA / "cases" / "line.scenario.json"
@@ -82,10 +82,7 @@ def test_a_mistake_gets_one_message_and_leaves_nothing(tmp_path, arguments, word
 def test_training_without_the_extra_says_what_to_install(tmp_path):
     code = "import sys; sys.modules['torch'] = None; from offload_training.cli import main; main()"
     result = subprocess.run(
-        [sys.executable, "-c", code, "train", "--out", "run"],
-        capture_output=True,
-        text=True,
-        cwd=tmp_path,
+        [sys.executable, "-c", code, "train", "--out", "run"], capture_output=True, text=True, cwd=tmp_path
     )
     assert_refused(result, "edge-offload[learn]")
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from offload_env import InputError, Source
+from offload_env.arguments import SCENARIO_ARGUMENTS
 from offload_env.internal import amount, one_of, quoted, whole
 
 
@@ -23,9 +24,24 @@ _ALGORITHMS = {
 TWINS = 4  # environments come in groups that meet the same jobs and channels
 
 
+_ARGUMENTS = [name for name in SCENARIO_ARGUMENTS if name != "load"]
+
+
+def _with_scenario_arguments(settings: Any) -> Any:
+    for name in _ARGUMENTS:
+        if name not in settings.__annotations__:
+            settings.__annotations__[name] = SCENARIO_ARGUMENTS[name].kind | None
+            setattr(settings, name, dataclasses.field(default=None, kw_only=True))
+    return settings
+
+
 @dataclasses.dataclass
+@_with_scenario_arguments
 class TrainSettings:
-    """Settings left at None take the algorithm's default."""
+    """What `train` does. Settings left at None take the default of the algorithm, or of the scenario.
+
+    It also takes each of the `ScenarioArguments` by name, with `loads` in the place of `load`.
+    """
 
     control: str = "schedule"
     """schedule, bias, offload or full."""
@@ -53,6 +69,9 @@ class TrainSettings:
     model: Any = None
     """For ppo: your own network, features or reward, as a `Model` or its FILE.py:NAME."""
 
+    parameters: dict[str, Any] | None = None
+    """A generator's or a function's own parameters."""
+
     def __post_init__(self) -> None:
         one_of("control to train", self.control, ["schedule", "bias", "offload", "full"])
         defaults = _ALGORITHMS[one_of("algo", self.algo, _ALGORITHMS)]
@@ -66,7 +85,7 @@ class TrainSettings:
                 setattr(self, name, os.fspath(getattr(self, name)))
         if self.model is not None and self.algo != "ppo":
             raise InputError(f"a model of your own is trained by ppo, not by {self.algo}")
-        given = {name: getattr(self, name) for name in ("mix", "horizon", "nodes")}
+        given = {name: getattr(self, name) for name in ("mix", "parameters", *_ARGUMENTS)}
         given |= {"scenario": self.scenario != "paper", "load": len(self.loads)}
         for name in [name for name, value in given.items() if value and self.algo == "gcn-mwis"]:
             raise InputError(f"gcn-mwis trains on random graphs, so it has no use for {name}; leave that out")
@@ -75,6 +94,16 @@ class TrainSettings:
         self.learning_rate = amount("learning_rate", self.learning_rate)
         if whole("envs", self.envs, TWINS) % TWINS:
             raise InputError(f"envs must be a multiple of {TWINS}, not {self.envs}")
+
+    def _source(self) -> Source:
+        """At the scenario's own load and horizon."""
+        given = {name: getattr(self, name) for name in _ARGUMENTS if name != "horizon"}
+        return Source(self.scenario).varied(**given, **self.parameters or {})
+
+    def _mixed(self, horizon: int) -> "TrainSettings":
+        """Those of the second scenario, which stays as it is."""
+        plain: dict[str, Any] = dict.fromkeys([*_ARGUMENTS, "parameters"]) | {"horizon": horizon}
+        return dataclasses.replace(self, scenario=self.mix, loads=(), **plain)
 
     def as_record(self) -> dict[str, Any]:
         """In plain values, for agent.json. A Python object shows as its name in angle brackets."""
@@ -88,7 +117,9 @@ class TrainSettings:
         """The command line that repeats the run, given an --out and a FILE.py:NAME for each Python object."""
         words = ["edge-offload", "train"]
         for name, value in self.as_record().items():
-            flag = "--load" if name == "loads" else "--" + name.replace("_", "-")
-            for each in value if name == "loads" else [value]:
+            flag = {"loads": "--load", "parameters": "--set"}.get(name, "--" + name.replace("_", "-"))
+            if name == "parameters":
+                value = [f"{key}={each!r}" for key, each in (value or {}).items()]
+            for each in value if isinstance(value, list) else [value]:
                 words += [] if each is None else [flag, str(each)]
         return " ".join(map(quoted, words))

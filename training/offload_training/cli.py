@@ -36,7 +36,7 @@ def main() -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name must not crash a legacy console
     try:
-        from offload_training._commands import app
+        from offload_training.commands._app import app
 
         app(prog_name="edge-offload")
     except BaseException as error:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -11,9 +11,11 @@ from offload_baselines.evaluation import _store
 from offload_baselines.evaluation._measures import Metrics
 from offload_baselines.evaluation._sweep import Sweep
 from offload_baselines.evaluation._table import as_table
-from offload_env import Source
+from offload_env import InputError, Source
+from offload_env.arguments import ScenarioArguments, taking
 
 
+@taking()
 def evaluate(
     policies: Iterable[Any],
     scenario: Any = "paper",
@@ -21,26 +23,25 @@ def evaluate(
     networks: Iterable[int] | int | None = None,
     instances: Iterable[int] | int = 10,
     *,
-    horizon: int | None = None,
-    server_speed: float = 1.0,
-    nodes: int | None = None,
-    energy_price: float | None = None,
-    speed: float | None = None,
-    bias_delay: int | None = None,
     sweep: Mapping[str, Iterable[Any]] | None = None,
     metrics: Metrics | None = None,
     workers: int | None = None,
     ray: str | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    **arguments: Unpack[ScenarioArguments],
 ) -> pd.DataFrame:
     """Plays every policy on every load, network and instance, and returns a row per episode.
 
-    `scenario`, and the arguments from `horizon` to `bias_delay`, are as for the environment.
+    Example:
+        >>> table = evaluate(["joint_spbp", "nearest"], "small", loads=[2, 4], networks=2, instances=1)
+        >>> len(table)
+        8
 
     Args:
         policies: Built-in names, `Policy` objects, Stable-Baselines3 models, training folders or
             "FILE.py:NAME".
+        scenario: As for the environment.
         loads: The default is the scenario's own load.
         networks: Seeds, or how many from 0. By default 10, or all of a file or list.
         instances: Seeds, or how many from 0.
@@ -52,10 +53,15 @@ def evaluate(
             shown that each policy still plays as it did.
         progress: Whether to show a bar; by default, on a terminal.
 
+    Returns:
+        The table that docs/tables.md describes.
+
     Raises:
         PolicyError: A policy, family or metric failed. The other policies are finished first.
     """
-    source = Source(scenario, None, horizon, server_speed, nodes, energy_price, speed, bias_delay)
+    if arguments.get("load") is not None and (loads is not None or "load" in (sweep or ())):
+        raise InputError("give the load once: as load, as loads or in sweep")
+    source = Source(scenario, **arguments)
     planned = Sweep(policies, source, loads, networks, instances, sweep=sweep, metrics=metrics)
     return planned.run(workers=workers, ray=ray, out=out, progress=progress)
 

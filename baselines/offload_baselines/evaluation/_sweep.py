@@ -21,8 +21,10 @@ from offload_baselines.evaluation._table import as_table, key_columns
 from offload_baselines.evaluation._units import Job, Outcome, Row, Unit
 from offload_baselines.evaluation._workers import Crew
 from offload_env import InputError, Rollout, Source
+from offload_env.arguments import SCENARIO_ARGUMENTS
 from offload_env.generators import PRESETS
 from offload_env.internal import (
+    as_value,
     exclusive,
     no_effect,
     progress_bar,
@@ -100,11 +102,13 @@ class Sweep:
                 scenario = file.parent / _store.SCENARIO
             for name in [*objects, *settings["metrics"], *[settings["scenario"]] * (scenario is None)]:
                 raise InputError(f"{path}: {name!r} was a Python object; repeat the evaluate() call instead")
-            source = Source(
-                scenario, **{name: settings.get(name) for name in Source().arguments.keys() - {"scenario"}}
+            source = Source(scenario, **{name: settings.get(name) for name in SCENARIO_ARGUMENTS})
+            source = source.varied(
+                **{name: as_value(text) for name, text in record.get("scenario_parameters", {}).items()}
             )
+            swept = {name: list(map(as_value, values)) for name, values in settings["sweep"].items()}
             grid = (settings[axis] for axis in ("loads", "networks", "instances"))
-            sweep = cls(specs, source, *grid, sweep=settings["sweep"], model=model)
+            sweep = cls(specs, source, *grid, sweep=swept, model=model)
         except (KeyError, TypeError) as error:
             raise InputError(f"{path}: the record is damaged: {error!r}") from None
         if sweep.settings["scenario"] != settings["scenario"]:
@@ -204,7 +208,13 @@ class Sweep:
             )
         else:
             specs = [job.entrant.spec for job in self._jobs.values()]
-            record = {"settings": self.settings, "policy_specs": specs, "scenario_spec": self._source.spec}
+            spec, parameters = self._source.recipe
+            record = {"settings": self.settings, "policy_specs": specs, "scenario_spec": spec}
+            record |= (
+                {"scenario_parameters": {name: repr(value) for name, value in parameters.items()}}
+                if parameters
+                else {}
+            )
             _store.write_record(folder, record)
         if self.settings["scenario"].startswith("file ") and not (folder / _store.SCENARIO).exists():
             Source(self._source.arguments["scenario"]).scenario(0).save(folder / _store.SCENARIO)

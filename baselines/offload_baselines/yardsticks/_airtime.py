@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from scipy import sparse
 
-from offload_baselines._exact import clique_cover
+from offload_baselines.rules._exact import clique_cover
 from offload_env import InputError, Scenario
 from offload_env.internal import incidence
 

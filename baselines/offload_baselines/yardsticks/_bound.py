@@ -11,6 +11,7 @@ from scipy import sparse
 from offload_baselines.yardsticks._airtime import refuse, rival_groups
 from offload_baselines.yardsticks._program import Program
 from offload_env import EdgeOffloadEnv, Scenario, Source
+from offload_env.arguments import taking
 from offload_env.internal import amount, require_memory, whole
 
 _FOLLOWED = 4  # slots for which a batch is told from the other jobs at its source
@@ -29,6 +30,7 @@ class _Hindsight(NamedTuple):
     groups: sparse.coo_array
 
 
+@taking(more=True)
 def bound(
     scenario: Any = "paper",
     network: int = 0,

@@ -12,6 +12,7 @@ from offload_baselines.evaluation._measures import is_growing
 from offload_baselines.yardsticks._airtime import refuse, rival_groups
 from offload_baselines.yardsticks._program import Program
 from offload_env import InputError, Scenario, Source
+from offload_env.arguments import taking
 from offload_env.internal import amount, whole
 
 _MOST_DOUBLINGS = 24
@@ -45,6 +46,7 @@ def _steady_tasks(scenario: Scenario) -> np.ndarray:
     return is_steady
 
 
+@taking(more=True)
 def capacity(scenario: Any = "paper", network: int = 0, instance: int = 0, **arguments: Any) -> float:
     """The largest `load` that this episode's steady tasks could have, by the mean rates.
 
@@ -81,6 +83,7 @@ def capacity(scenario: Any = "paper", network: int = 0, instance: int = 0, **arg
     return program.most() or 0.0
 
 
+@taking(more=True)
 def sustained_load(
     policy: Any,
     scenario: Any = "paper",

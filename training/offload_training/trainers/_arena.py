@@ -4,7 +4,6 @@ import hashlib
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -31,7 +30,7 @@ class Arena:
         model = model or Model()
         self._grounds = [_Ground(settings, model, group, _VALIDATION_EPISODES)]
         if settings.mix:
-            second = replace(settings, scenario=settings.mix, loads=(), nodes=None, horizon=self.horizon)
+            second = settings._mixed(self.horizon)
             self._grounds.append(_Ground(second, model, group, _VALIDATION_EPISODES // 2))
         self.round_steps = self._grounds[0].count * self.horizon
         turns = math.ceil(len(settings.loads) * group / self._grounds[0].count) or 1
@@ -107,7 +106,7 @@ class _Ground:
 
     def __init__(self, settings: TrainSettings, model: Model, group: int, validation_episodes: int) -> None:
         assert settings.envs
-        source = Source(settings.scenario, nodes=settings.nodes)
+        source = settings._source()
         networks = FIRST_TRAINING_NETWORK + np.arange(validation_episodes)
         scenarios = [source.scenario(seed) for seed in networks.tolist()[: source.count]]
         scenarios += [source.scenario(seed) for seed in range(source.count or 0)]

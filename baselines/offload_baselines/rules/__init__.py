@@ -1,0 +1,3 @@
+"""The hand-written policies that run outside the engine."""
+
+__all__: list[str] = []

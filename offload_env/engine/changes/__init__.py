@@ -1,0 +1,3 @@
+"""Networks whose links come and go."""
+
+__all__: list[str] = []

@@ -1,0 +1,260 @@
+"""The generators of random scenarios. `_draws` has their random draws."""
+
+import dataclasses
+import functools
+import math
+from typing import Any, Self
+
+import numpy as np
+from numpy.random import RandomState
+
+from offload_env.families import _draws as draws
+from offload_env.families._family import Episodes, Family
+from offload_env.formats._defaults import (
+    CLIENT_RATES,
+    LINK_RATES,
+    LINK_STD,
+    PAPER_TYPES,
+    USUAL_HORIZON,
+    Types,
+    geometric_roles,
+)
+from offload_env.formats._scenario import Scenario, as_scenario
+from offload_env.scenario._data import ScenarioData, with_load
+from offload_env.scenario._job_types import POWERS, JobTypes, read_types
+from offload_env.scenario._limits import (
+    MAX_LINKS,
+    MAX_NODES,
+    MAX_RATE,
+    MAX_TYPES,
+    MIN_RATE,
+    check_count,
+    check_result_queues,
+)
+from offload_env.scenario._parts import CLIENT, Channels, Network
+from offload_env.scenario._sizes import Sizes
+from offload_env.support._errors import InputError, amount, no_effect, one_of, shown, whole
+from offload_env.support._memory import require_memory
+from offload_env.support._seeds import stream, uniform
+
+
+def _pair(name: str, given: Any, least: float, most: float) -> tuple[float, float]:
+    if not isinstance(given, (tuple, list, np.ndarray)) or len(given) != 2:
+        raise InputError(f"{name} must be a pair of numbers, not {shown(given)}")
+    first, second = (amount(name, value, zero=True) for value in given)
+    if not (least <= first <= most and least <= second <= most):
+        raise InputError(f"{name} must lie between {least:g} and {most:g}, not {shown(given)}")
+    return first, second
+
+
+def _range(name: str, given: Any, least: float = MIN_RATE, most: float = MAX_RATE) -> tuple[float, float]:
+    low, high = _pair(name, given, least, most)
+    if low > high:
+        raise InputError(f"{name} must give its lower end first, not {shown(given)}")
+    return low, high
+
+
+def _types(given: Any) -> Types:
+    if not isinstance(given, (tuple, list, np.ndarray)):
+        return (PAPER_TYPES * MAX_TYPES)[: whole("types", given, 1, MAX_TYPES)]
+    whole("the number of types", len(given), 1, MAX_TYPES)
+    types = tuple(_pair(f"types[{kind}]", factors, 0, 1000) for kind, factors in enumerate(given))
+    for kind, factors in enumerate(types):
+        if not any(factors):
+            raise InputError(f"types[{kind}]: with both factors 0, no node could compute it")
+    return types
+
+
+def _power(given: Any) -> tuple[float, ...]:
+    if not isinstance(given, (tuple, list, np.ndarray)) or len(given) != len(POWERS):
+        raise InputError(f"client_power must give the joules to {', '.join(POWERS)}, not {shown(given)}")
+    return tuple(amount("client_power", value, zero=True) for value in given)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Generator(Family):
+    nodes: int = 100
+    _: dataclasses.KW_ONLY
+    types: Any = PAPER_TYPES
+    load: float = 4.0
+    link_rates: tuple[float, float] = LINK_RATES
+    link_std: float = LINK_STD
+    client_rates: tuple[float, float] = CLIENT_RATES
+    task_rates: tuple[float, float] = (0.5, 1)
+    bursty_share: float = 0.5
+    job_types: Any = None
+    client_power: tuple[float, float, float] = (0, 0, 0)
+    energy_price: float = 0.0
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            {
+                name: _range(name, getattr(self, name))
+                for name in ("link_rates", "client_rates", "task_rates")
+            },
+            nodes=whole("nodes", self.nodes, 2, MAX_NODES),
+            types=_types(self.types),
+            client_power=_power(self.client_power),
+            energy_price=amount("energy_price", self.energy_price, zero=True),
+            load=amount("load", self.load, zero=True),
+            link_std=_pair("link_std", [self.link_std] * 2, 0, MAX_RATE)[0],
+            bursty_share=_pair("bursty_share", [self.bursty_share] * 2, 0, 1)[0],
+        )
+        if self.energy_price and not any(self.client_power):
+            no_effect("energy_price", "client_power is 0")
+
+    def __call__(self, network_seed: int, instance: int = 0) -> Scenario:
+        """The scenario that an environment plays for this pair of seeds."""
+        drawn = self.episodes(whole("network_seed", network_seed))(whole("instance", instance), None)
+        return as_scenario(drawn, _tasks=with_load(drawn._tasks, self.load))
+
+    @property
+    def label(self) -> str:
+        return repr(self)
+
+    def usual_horizon(self) -> int:
+        return USUAL_HORIZON
+
+    @functools.cached_property
+    def _job_types(self) -> JobTypes | None:
+        if self.job_types is None:
+            return read_types([{}] * len(self.types)) if any(self.client_power) else None
+        from offload_env.formats._schema import validate_types
+
+        entries = validate_types(self.job_types)
+        if len(entries) != len(self.types):
+            raise InputError(f"job_types has {len(entries)} entries, but there are {len(self.types)} types")
+        return read_types(entries)
+
+    def episodes(self, network_seed: int) -> Episodes:
+        return functools.partial(self._episode, self._network(network_seed), network_seed)
+
+    def _network(self, network_seed: int) -> Network:
+        if self._job_types and self._job_types.results.any():
+            check_result_queues(self.nodes, self._fewest_clients())  # before the work of drawing it
+        network = draws.typed_network(self._layout(stream("network", network_seed)), self.types)
+        if self._job_types and self._job_types.results.any():
+            check_result_queues(self.nodes, len(network.clients))
+        return network
+
+    def varied(self, parameters: dict[str, Any]) -> Self:
+        for name in parameters:
+            one_of(
+                "scenario argument",
+                name,
+                ["horizon", "server_speed", *(field.name for field in dataclasses.fields(self))],
+            )
+        return dataclasses.replace(self, **parameters)
+
+    def _episode(self, network: Network, seed: int, instance: int, horizon: int | None) -> ScenarioData:
+        rng, links, horizon = (
+            stream("instance", seed, instance),
+            len(network.links),
+            horizon or USUAL_HORIZON,
+        )
+        channels = Channels(uniform(rng, *self.link_rates, links), np.full(links, self.link_std))
+        shares = self._shares(rng, seed, instance)
+        types = self._job_types
+        kinds = types.firsts if types else np.arange(len(self.types))
+        tasks = draws.random_tasks(rng, shares, network, kinds, horizon, self.bursty_share, self.task_rates)
+        power = np.outer(network.roles == CLIENT, self.client_power) if types else None
+        return ScenarioData(horizon, network, channels, tasks, (), types, power, self.energy_price)
+
+    def _fewest_clients(self) -> int:
+        raise NotImplementedError
+
+    def _layout(self, rng: RandomState) -> draws.Layout:
+        raise NotImplementedError
+
+    def _shares(self, rng: RandomState, *seeds: int) -> RandomState:
+        return rng
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Tiered(_Generator):
+    """The paper's networks: a clique of core servers, a group of four under each, and clients.
+
+    Pass one wherever a preset goes, or call it with a network seed and an instance for a `Scenario`.
+
+    Args:
+        nodes: The size.
+        types: How many job types, alternately like the paper's two. Or, per type, a pair of factors:
+            on a server's base rate, and on a client's.
+        load: The default factor on the arrival rates.
+        link_rates: The range of the links' mean rates.
+        client_rates: The range of the clients' base rates.
+        task_rates: The range of the arrival rates at load 1.
+        link_std: How much a link's rate varies from slot to slot.
+        bursty_share: The share of tasks that last only 31 slots.
+        job_types: Sizes, deadlines and so on, as in a scenario file's `types`. Only first stages get tasks.
+        client_power: The joules of a client's slot of sending, of receiving and of computing.
+        energy_price: The slots of delay that a joule is worth.
+        core_share: The range of the share of nodes that are cores. There is always one.
+    """
+
+    core_share: tuple[float, float] = (0.03, 0.06)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        vars(self)["core_share"] = _range("core_share", self.core_share, 0, 0.2)
+        cores = self._core_counts()[-1]
+        whole("nodes", self.nodes, cores * (1 + draws.GROUP_SIZE) + 1)
+        check_count(math.comb(cores, 2), MAX_LINKS, f"links between the cores of {self.nodes:,} nodes")
+
+    def _fewest_clients(self) -> int:
+        return self.nodes - self._core_counts()[-1] * (1 + draws.GROUP_SIZE)
+
+    def _core_counts(self) -> range:
+        fewest, most = (max(1, round(share * self.nodes)) for share in self.core_share)
+        return range(fewest, most + 1)
+
+    def _layout(self, rng: RandomState) -> draws.Layout:
+        counts = self._core_counts()
+        cores = int(rng.choice(counts)) if len(counts) > 1 else counts[0]
+        require_memory(100.0 * self.nodes * cores, "drawing this network", "use the preset geometric")
+        return draws.tiered_layout(rng, self.nodes, cores, self.client_rates)
+
+    def largest(self, *, conflicts: bool, horizon: int | None = None) -> Sizes:
+        return Sizes(*map(max, zip(*map(self._largest_with, self._core_counts()), strict=True)))
+
+    def _largest_with(self, cores: int) -> Sizes:
+        group = draws.GROUP_SIZE
+        backbone = cores * (1 + group)
+        clients, degree = self.nodes - backbone, cores - 1 + group
+        return Sizes(
+            nodes=self.nodes,
+            links=math.comb(cores, 2) + cores * math.comb(group + 1, 2) + 2 * clients,
+            types=len(self.types),
+            clients=clients,
+            servers=backbone - draws.relay_count(cores),
+            # The worst case: every client links to the same two servers.
+            conflicts=2 * math.comb(clients + degree, 2) + backbone * math.comb(degree, 2) + clients,
+        )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Geometric(_Generator):
+    """Nodes scattered in a square, with links and interference by distance.
+
+    It takes the arguments of `Tiered`, except `core_share`.
+    """
+
+    load: float = 3.0
+
+    def _layout(self, rng: RandomState) -> draws.Layout:
+        return draws.geometric_layout(rng, self.nodes, self.client_rates)
+
+    def _fewest_clients(self) -> int:
+        return self.nodes - sum(geometric_roles(self.nodes))
+
+    def _shares(self, rng: RandomState, *seeds: int) -> RandomState:
+        # With a stream of their own, the shares are the same at every size, so sizes compare like for like.
+        return stream("shares", *seeds)
+
+    def largest(self, *, conflicts: bool, horizon: int | None = None) -> Sizes:
+        # No useful bound holds for sure. These lie more than ten standard deviations above the means.
+        nodes = self.nodes
+        links = min(math.comb(nodes, 2), round(3.1 * nodes + 22 * math.sqrt(nodes)))
+        pairs = min(math.comb(links, 2), round(70 * nodes + 1500 * math.sqrt(nodes)))
+        servers, relays = geometric_roles(nodes)
+        return Sizes(nodes, links, len(self.types), nodes - servers - relays, servers, pairs)

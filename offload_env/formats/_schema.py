@@ -1,0 +1,252 @@
+"""The shape of a scenario file, and pydantic's complaints about it in plain words."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, NotRequired, TypeVar
+
+import numpy as np
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    FailFast,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    with_config,
+)
+from typing_extensions import TypedDict
+
+from offload_env.scenario import _limits as limits
+from offload_env.scenario._formulas import NEVER
+from offload_env.support._errors import InputError, shown, suggestion
+from offload_env.support._text import as_name, as_number
+
+NEWEST_VERSION = 2
+
+
+def _tidy(entry: Any) -> Any:
+    """Keys in any case and padding. A key without a value counts as absent."""
+    if not isinstance(entry, Mapping):
+        return entry
+    tidied = {str(key).strip().lower(): value for key, value in entry.items()}
+    if len(tidied) < len(entry):
+        raise InputError("a key appears twice, in different letter case or padding")
+    return {key: value for key, value in tidied.items() if value is not None or key not in _ALL_KEYS}
+
+
+def _counts(values: Any) -> np.ndarray:
+    if not isinstance(values, (list, tuple, np.ndarray)):
+        raise InputError(f"expected a list with a whole number for every slot, not {shown(values)}")
+    if not set(map(type, values)) <= {int}:
+        values = [as_number(value) for value in values]
+    for slot, value in enumerate(values):
+        if not 0 <= value <= limits.MAX_RATE or value % 1:
+            raise InputError(f"slot {slot} holds {value}, not a whole number from 0 to {limits.MAX_RATE:,}")
+    return np.array(values, np.int32)
+
+
+def _rate(value: Any) -> float:
+    rate = as_number(value)
+    if rate < 0:
+        raise InputError(f"must not be negative, but is {rate:g}")
+    if rate and not limits.MIN_RATE <= rate <= limits.MAX_RATE:
+        raise InputError(f"must lie between {limits.MIN_RATE:g} and {limits.MAX_RATE:g}, but is {rate:g}")
+    return rate
+
+
+def _above_zero(value: Any) -> float:
+    if not (number := _rate(value)):
+        raise InputError("must be above 0")
+    return number
+
+
+def _type(value: Any) -> int | str:
+    """An index, or else a name."""
+    name = as_name(value)
+    try:
+        index = as_number(value)
+    except InputError:
+        return name
+    if index % 1 or not 0 <= index <= NEVER:
+        raise InputError(f"must be a type's name, or a whole number from 0, not {shown(value)}")
+    return int(index)
+
+
+def _type_name(value: Any) -> str:
+    name = _type(value)
+    if not isinstance(name, str):
+        raise InputError(f"{name} would be taken for a type's index; a name needs a letter")
+    return name
+
+
+_T = TypeVar("_T")
+_List = Annotated[list[_T], FailFast()]
+_Tidy = Annotated[_T, BeforeValidator(_tidy)]
+_Name = Annotated[str, PlainValidator(as_name)]
+_Number = Annotated[float, PlainValidator(as_number)]
+_Rate = Annotated[float, PlainValidator(_rate)]
+_Index = Annotated[int, Field(ge=0, le=NEVER), BeforeValidator(as_number)]
+_Trace = Annotated[Any, PlainValidator(_counts)]
+_Role = Annotated[Literal["client", "server", "relay"], BeforeValidator(lambda r: as_name(r).lower())]
+_Type = Annotated[Any, PlainValidator(_type)]
+_no_other_keys = with_config(ConfigDict(extra="forbid"))
+
+
+@_no_other_keys
+class TypeEntry(TypedDict):
+    name: NotRequired[Annotated[str, PlainValidator(_type_name)]]
+    size: NotRequired[Annotated[_Index, Field(ge=1, le=limits.MAX_PACKETS)]]
+    priority: NotRequired[Annotated[float, PlainValidator(_above_zero)]]
+    deadline: NotRequired[Annotated[_Index, Field(ge=1, le=limits.MAX_HORIZON)]]
+    miss_penalty: NotRequired[_Rate]
+    next: NotRequired[_Type]
+    result: NotRequired[Annotated[_Index, Field(le=limits.MAX_PACKETS)]]
+
+
+@_no_other_keys
+class PowerEntry(TypedDict):
+    send: NotRequired[_Rate]
+    receive: NotRequired[_Rate]
+    compute: NotRequired[_Rate]
+
+
+@_no_other_keys
+class NodeEntry(TypedDict):
+    id: _Name
+    role: _Role
+    service_rates: NotRequired[_List[_Rate]]
+    processors: NotRequired[Annotated[_Index, Field(ge=1, le=limits.MAX_PROCESSORS)]]
+    position: NotRequired[tuple[_Number, _Number]]
+    power: NotRequired[_Tidy[PowerEntry]]
+
+
+@_no_other_keys
+class LinkEntry(TypedDict):
+    source: _Name
+    target: _Name
+    rate: _Rate
+    std: NotRequired[_Rate]
+    trace: NotRequired[_Trace]
+
+
+@_no_other_keys
+class TaskEntry(TypedDict):
+    source: _Name
+    type: _Type
+    rate: NotRequired[_Rate]
+    start: NotRequired[_Index]
+    stop: NotRequired[_Index]
+    trace: NotRequired[_Trace]
+
+
+@_no_other_keys
+class OutageEntry(TypedDict):
+    link: NotRequired[Any]
+    node: NotRequired[_Name]
+    start: _Index
+    stop: NotRequired[_Index]
+
+
+@_no_other_keys
+class ChangeEntry(TypedDict):
+    slot: _Index
+    rates: NotRequired[_List[tuple[_Index, _Rate]]]
+    conflicts: NotRequired[_List[tuple[_Index, _Index]]]
+    positions: NotRequired[dict[_Name, tuple[_Number, _Number]]]
+
+
+@_no_other_keys
+class ReachEntry(TypedDict):
+    distance: NotRequired[_Rate]
+    hops: NotRequired[Annotated[_Index, Field(ge=1)]]
+
+
+@_no_other_keys
+class Document(TypedDict):
+    version: _Index
+    horizon: Annotated[_Index, Field(ge=1, le=limits.MAX_HORIZON)]
+    energy_price: NotRequired[_Rate]
+    types: NotRequired[_List[_Tidy[TypeEntry]]]
+    nodes: _List[_Tidy[NodeEntry]]
+    links: NotRequired[_List[_Tidy[LinkEntry]]]
+    conflicts: NotRequired[_List[tuple[_Index, _Index]]]
+    tasks: _List[_Tidy[TaskEntry]]
+    outages: NotRequired[_List[_Tidy[OutageEntry]]]
+    interference: NotRequired[_Tidy[ReachEntry]]
+    changes: NotRequired[_List[_Tidy[ChangeEntry]]]
+    bias_delay: NotRequired[_Index]
+
+
+_ENTRIES: dict[str, Any] = {
+    "nodes": NodeEntry,
+    "links": LinkEntry,
+    "tasks": TaskEntry,
+    "outages": OutageEntry,
+    "": Document,
+}
+_ENTRIES |= {"types": TypeEntry, "power": PowerEntry, "changes": ChangeEntry, "interference": ReachEntry}
+_SINCE_VERSION_2 = {"types", "energy_price", "interference", "changes", "bias_delay"}
+_KEYS = {part: list(entry.__annotations__) for part, entry in _ENTRIES.items()}
+_ALL_KEYS = {key for keys in _KEYS.values() for key in keys}
+_ADAPTER = TypeAdapter(Document)
+
+
+def validate(document: Any) -> Document:
+    if not isinstance(document, Mapping):
+        raise InputError(
+            f"a scenario is a mapping with version, nodes, links and tasks, not {shown(document)}"
+        )
+    document = _tidy(document)
+    if "version" not in document:
+        near = [key for key in document if "version" in suggestion(key, ["version"]).split("'")]
+        hint = f"is {near[0]!r} a misspelling?" if near else "`edge-offload import` converts other formats"
+        raise InputError(f"the key 'version' is missing (a scenario has version: 1 or 2); {hint}")
+    if str(document["version"]).strip().removesuffix(".0") not in map(str, range(1, NEWEST_VERSION + 1)):
+        raise InputError(
+            f"the scenario has format version {str(document['version'])[:40]}, and this release reads "
+            f"up to version {NEWEST_VERSION}; a newer file needs a newer edge-offload"
+        )
+    for part, limit in (("nodes", limits.MAX_NODES), ("links", limits.MAX_LINKS)):
+        if isinstance(document.get(part), list):
+            limits.check_count(len(document[part]), limit, part)
+    checked = _checked(document)
+    if checked["version"] == 1:
+        powered = [f"nodes[{at}].power" for at, node in enumerate(checked["nodes"]) if "power" in node]
+        for key in [*sorted(checked.keys() & _SINCE_VERSION_2), *powered]:
+            raise InputError(f"{key}: this key needs version: 2, and the scenario has version: 1")
+    return checked
+
+
+def validate_types(entries: Any) -> list[TypeEntry]:
+    return _checked({"version": 2, "horizon": 1, "nodes": [], "tasks": [], "types": entries})["types"]
+
+
+def _checked(document: Any) -> Document:
+    try:
+        return _ADAPTER.validate_python(document)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one, and the misspelling is the cause.
+        raise InputError(
+            _explain(min(error.errors(), key=lambda e: e["type"] != "extra_forbidden"))
+        ) from None
+
+
+def _explain(error: Any) -> str:
+    *parents, last = error["loc"]
+    if error["type"] == "extra_forbidden":
+        hint = suggestion(last, _KEYS[next((part for part in reversed(parents) if part in _KEYS), "")])
+        if last.isdigit():
+            hint = "write numbers with a decimal point, not a comma"
+        return f"{_place(parents)}: unknown key {shown(last)}; {hint}"
+    if error["type"] == "missing":
+        return f"{_place(parents)}: " + (
+            f"the key {last!r} is missing" if last in _ALL_KEYS else "needs a pair"
+        )
+    if error["type"] == "value_error":
+        return f"{_place(error['loc'])}: {error['ctx']['error']}"
+    return f"{_place(error['loc'])}: {error['msg'].replace('Input ', '')}, not {shown(error['input'])}"
+
+
+def _place(path: list[str | int]) -> str:
+    steps = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path)
+    return steps.lstrip(".") or "top level"

@@ -1,0 +1,326 @@
+"""From a topology to a scenario: what the file says counts, and a seeded rule fills in the rest."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from offload_env.formats._defaults import LINK_RATES, LINK_STD, USUAL_HORIZON, UTILISATION, default_tasks
+from offload_env.formats._from_document import from_document
+from offload_env.formats.importing import _binning, _clean, _geometry, _rates, _roles, _traces
+from offload_env.formats.importing._contacts import Contacts
+from offload_env.formats.importing._logs import Log
+from offload_env.formats.importing._options import Options
+from offload_env.formats.importing._positions import read_positions
+from offload_env.formats.importing._times import Clock, Times, read_times
+from offload_env.formats.importing._topology import ImportReport, Ledger, Topology, warn
+from offload_env.formats.importing._tracks import Tracks, tracks_of
+from offload_env.scenario._data import ScenarioData
+from offload_env.scenario._formulas import NEVER
+from offload_env.scenario._interference import most_pairs
+from offload_env.scenario._parts import ROLES
+from offload_env.scenario._timeline import Change, Timeline
+from offload_env.support._containers import has_sheet
+from offload_env.support._errors import InputError
+from offload_env.support._seeds import stream, uniform
+
+_HEIGHTS = ("z", "posz", "vehiclez", "alt", "altitude", "height", "elevation", "floor")
+_MOST_LISTED_PAIRS = 200_000  # beyond about so many, the scenario holds the interference rule instead
+
+
+class _Ground(NamedTuple):
+    """A network before it has roles and traffic."""
+
+    graph: _clean.Graph
+    positions: np.ndarray
+    ledger: Ledger  # of the nodes' attributes
+    per_bit: float | None = None
+    tracks: Tracks | None = None
+    contacts: Contacts | None = None
+
+    @property
+    def changes(self) -> bool:
+        return bool(self.tracks or (self.contacts and not self.contacts.are_measured))
+
+
+class _Recorded(NamedTuple):
+    """The files of traces, by option, and the clock that they share with a movement log."""
+
+    recordings: dict[str, _traces.Recording]
+    clock: Clock
+
+
+def build_scenario(topology: Topology, options: Options, report: ImportReport) -> ScenarioData:
+    report.read.insert(
+        0, f"{topology.format} with {len(topology.nodes):,} node and {len(topology.links):,} link entries"
+    )
+    options.refuse(
+        f"nothing moves in this {topology.format}", "change_every", *["max_gap"] * (not topology.timing)
+    )
+    ground = _cleaned(topology, options, report)
+    if "link rates" in topology.of_links.uses.values():
+        options = copy.copy(options)
+        options.rate_kind = None  # it is used up
+    times = [ground.contacts.times] if ground.contacts else []
+    scenario = _scenario(
+        ground, _recorded([node.id for node in ground.graph.nodes], times, options, report), options, report
+    )
+    topology.of_nodes.take("names", "id")
+    ledgers = {"node attributes": topology.of_nodes, "link attributes": topology.of_links}
+    _account(ledgers, topology.sites, options, report, by_distance=not topology.lists_links)
+    return scenario
+
+
+def _account(
+    ledgers: dict[str, Ledger],
+    sites: Topology | None,
+    options: Options,
+    report: ImportReport,
+    *,
+    by_distance: bool,
+) -> None:
+    """Says what each column was taken for, and refuses the options that nothing took."""
+    options.require_used("", *ledgers.values())
+    if sites:
+        options.require_used("sites", sites.of_nodes)
+        ledgers["columns of the sites"] = sites.of_nodes
+    files = [options.path, options.sites, options.arrivals, options.link_rates]
+    if options.sheet and not any(has_sheet(Path(file), options.sheet) for file in files if file):
+        options.refuse("no file is a workbook with that sheet", "sheet")
+    for subject, ledger in ledgers.items():
+        report.read += ledger.lines(subject)
+        heights = [repr(ledger.names[key]) for key in _HEIGHTS if key in ledger.names]
+        if by_distance or options.interference_distance:
+            warn(report, heights, "column(s) of heights", "not used, so distances are those on a map")
+
+
+def build_moving(log: Log, sites: Topology | None, options: Options, report: ImportReport) -> ScenarioData:
+    report.read.insert(0, f"{log.format} with {len(log.ids.cells):,} rows")
+    if options.link_rates is not None or "rate" in options.picks[""]:
+        raise InputError("in a movement log, a link's rate follows from its length, so none can be given")
+    times = read_times(log.times, report)
+    names = [*set(log.ids.cells), *(node.id for node in sites.nodes)] if sites else set(log.ids.cells)
+    recorded = _recorded(names, [Times("positions", times, log.times.lines)], options, report)
+    tracks = tracks_of(log, times, recorded.clock, sites, options, report)
+    _account({"columns of the log": log.ledger}, sites, options, report, by_distance=True)
+    options = replace(options, columns=None, role_attribute=None)  # the log's reader has applied them
+    ground = _Ground(
+        tracks.graph, tracks.movement.positions, sites.of_nodes if sites else Ledger(), None, tracks
+    )
+    scenario = _scenario(ground, recorded, options, report)
+    tasks, movement = scenario._tasks, tracks.movement
+    if not tasks.traces:  # a steady task lasts from its client's first row to its last
+        starts, stops = tracks.spans[tasks.sources].T
+        tasks = replace(tasks, starts=starts, stops=np.where(stops < scenario.horizon, stops, NEVER))
+    return _changing(replace(scenario, _tasks=tasks), movement.rates, movement.changes)
+
+
+def _recorded(nodes: Any, times: list[Times], options: Options, report: ImportReport) -> _Recorded:
+    if options.link_rates is None:
+        options.refuse("no column of that kind is found (--rate-attribute names one)", "rate_kind")
+    files = [file for file in ("arrivals", "link_rates") if getattr(options, file) is not None]
+    recordings = {file: _traces.read_recording(file, nodes, options, report) for file in files}
+    times = times + [
+        Times(file.replace("_", " "), each.when, each.lines)
+        for file, each in recordings.items()
+        if each.is_timed
+    ]
+    return _Recorded(recordings, Clock.of(times, options.slot_length, report))
+
+
+def _scenario(ground: _Ground, recorded: _Recorded, options: Options, report: ImportReport) -> ScenarioData:
+    graph, (recordings, clock) = ground.graph, recorded
+    ids = [node.id for node in graph.nodes]
+    pairs = [(ids[source], ids[target]) for source, target in graph.ends.tolist()]
+    contacts, last = ground.contacts, int(ground.tracks.spans.max()) if ground.tracks else 0
+    if contacts:
+        spans = contacts.spans(clock, report)
+        last = int(spans[1].max())
+    if contacts and contacts.are_measured:
+        options.refuse("the links have measured rates of their own", "link_rates")
+        recordings["link_rates"] = contacts.recording(pairs)
+    slots = _binning.slots_of(recordings, clock)
+    horizon = _horizon(options.horizon, recordings, slots, last, report)
+    arrivals, link_traces, words = {}, {}, list[str]()
+    if jobs := recordings.get("arrivals"):
+        tasks, words = _traces.tasks_of(jobs, dict.fromkeys(ids))
+        arrivals = _binning.arrival_traces(jobs, tasks, slots["arrivals"], horizon)
+    if rates := recordings.get("link_rates"):
+        links = _traces.links_of(rates, {pair: link for link, pair in enumerate(pairs)})
+        if options.link_rates:
+            rates = _binning.in_jobs_per_slot(rates, options.rate_kind, ground.per_bit, report)
+        link_traces = _binning.rate_traces(rates, links, slots["link_rates"], horizon)
+
+    document: dict[str, Any] = {
+        "version": 1,
+        "horizon": horizon,
+        "nodes": _nodes(ground, arrivals, options, report),
+    }
+    document["links"] = _links(graph, pairs, link_traces, options.seed, report)
+    document["tasks"] = [
+        {"source": name, "type": kind, "trace": trace.tolist()} for (name, kind), trace in arrivals.items()
+    ]
+    if words:
+        unnamed = [dict[str, str]()] * (len(document["nodes"][0]["service_rates"]) - len(words))
+        document |= {"version": 2, "types": [{"name": word} for word in words] + unnamed}
+        report.read.append("the types, numbered from 0 as they appear: " + ", ".join(map(repr, words)))
+    scenario = _with_interference(from_document(document), ground, options, report)
+    if not arrivals:
+        report.assumed.append(
+            f"a steady task per client and type, at rates that load no bottleneck beyond {UTILISATION:.0%}"
+            + " if every link were always in range" * ground.changes
+        )
+        scenario = replace(scenario, _tasks=default_tasks(scenario, stream("traffic", options.seed)))
+    if contacts and ground.changes:
+        return _changing(scenario, *contacts.changes(pairs, scenario.link_rates, spans))
+    return scenario
+
+
+def _nodes(
+    ground: _Ground, arrivals: _binning.Traces, options: Options, report: ImportReport
+) -> list[dict[str, Any]]:
+    nodes, kinds = ground.graph.nodes, 1 + max((kind for _, kind in arrivals), default=0)
+    roles = _roles.assign_roles(
+        ground.graph, ground.ledger, {source for source, _ in arrivals}, options, report
+    )
+    service = _roles.service_rates(nodes, roles, kinds, stream("service", options.seed), report)
+    ground.ledger.take("computing", "servicerate", "servicerates", "processors")
+    return [
+        {
+            "id": node.id,
+            "role": ROLES[role],
+            "service_rates": rates,
+            "processors": node.attributes.get("processors"),
+        }
+        | ({"position": position} if position[0] == position[0] else {})
+        for node, role, rates, position in zip(nodes, roles, service, ground.positions.tolist(), strict=True)
+    ]
+
+
+def _changing(scenario: ScenarioData, rates: np.ndarray, changes: Sequence[Change]) -> ScenarioData:
+    """With these rates at the start."""
+    inside = tuple(change for change in changes if change.slot < scenario.horizon)
+    timeline = Timeline(scenario._network, rates, inside) if inside or not rates.all() else None
+    return replace(scenario, _channels=replace(scenario._channels, rates=rates), _timeline=timeline)
+
+
+def _cleaned(topology: Topology, options: Options, report: ImportReport) -> _Ground:
+    nodes, per_bit, contacts = _clean.distinct_nodes(topology, report), None, None
+    if topology.lists_links:
+        options.refuse("it links a table of positions, and this file has links of its own", "radio_range")
+        rates, per_bit = _rates.link_rates(topology, options.picks[""], options.rate_kind, report)
+        topology.of_links.take("deviations", "std")
+        stds = _rates.column(topology.links, "std")[0]
+        if topology.timing:
+            contacts = Contacts(topology, rates, options, report)
+            rates, stds = contacts.means, stds[contacts.firsts]
+        whole_graph = _clean.distinct_links(topology, nodes, rates, stds, report)
+    else:
+        nodes += _clean.beside(nodes, topology.sites.nodes, options) if topology.sites else []
+        whole_graph = _geometry.linked_by_range(nodes, topology, options, report)
+    graph = _clean.largest_component(whole_graph, report)
+    positions, unit = read_positions(graph.nodes, topology, options, report)
+    if np.isnan(positions).all():
+        options.refuse("the file has no positions", "coordinates")
+    else:
+        report.read.append(f"positions, in {unit}")
+    return _Ground(
+        graph,
+        _geometry.filled_positions(graph, positions, report),
+        topology.of_nodes,
+        per_bit,
+        None,
+        contacts,
+    )
+
+
+def _horizon(
+    asked: int | None,
+    recordings: dict[str, _traces.Recording],
+    slots: dict[str, np.ndarray],
+    last: int,
+    report: ImportReport,
+) -> int:
+    """`last` is the slot in which a log of movement or of links ends, if there is one."""
+    lengths = {file: int(each.max()) + 1 for file, each in slots.items()}
+    horizon = asked or max([*lengths.values(), last]) or USUAL_HORIZON
+    for file, length in lengths.items():
+        name, recording = "arrival" if file == "arrivals" else "link-rate", recordings[file]
+        report.read.append(f"{len(recording.owners):,} {name} trace(s) of {length:,} slots")
+        if length > horizon:
+            report.warnings.append(
+                f"{length - horizon:,} slot(s) of the {name} traces lie past the horizon: left out"
+            )
+        elif length < horizon and not recording.is_timed and not (last and not recording.is_dense):
+            raise InputError(
+                f"the {name} traces have {length:,} slots, short of {horizon:,}; lower --horizon"
+            )
+        elif length < horizon:
+            rest = "no job arrives" if file == "arrivals" else "the last rates hold"
+            report.assumed.append(
+                f"{rest} in the last {horizon - length:,} slot(s), after the {name} traces end"
+            )
+    return horizon
+
+
+def _links(
+    graph: _clean.Graph,
+    pairs: list[tuple[str, str]],
+    traces: _binning.Traces,
+    seed: int,
+    report: ImportReport,
+) -> list[dict[str, Any]]:
+    rates = graph.rates.copy()
+    for link, trace in traces.items():
+        rates[link] = max(trace.mean(), 1 / len(trace))
+    unknown = np.isnan(rates)
+    if np.isnan(graph.rates).all() and unknown.any():
+        rates[unknown] = uniform(stream("link rates", seed), *LINK_RATES, len(rates)).round(3)[unknown]
+        report.assumed.append(f"link rates, drawn from U{LINK_RATES}")
+    elif unknown.any():
+        rates[unknown] = median = np.median(rates[~unknown])
+        names = ["-".join(pairs[link]) for link in np.flatnonzero(unknown)]
+        warn(report, names, "link(s) without a rate", f"given the median, {median:g}")
+    # Below three deviations, clipping and rounding would shift the mean.
+    stds = np.where(np.isnan(graph.stds), np.where(rates >= 3 * LINK_STD, LINK_STD, 0), graph.stds)
+    if np.isnan(graph.stds).any():
+        report.assumed.append(
+            f"link rates vary with std {LINK_STD:g}, or with none below a rate of {3 * LINK_STD:g}"
+        )
+    return [
+        {
+            "source": source,
+            "target": target,
+            "rate": rate,
+            "std": std,
+            "trace": traces[link].tolist() if link in traces else None,
+        }
+        for link, ((source, target), rate, std) in enumerate(
+            zip(pairs, rates.tolist(), stds.tolist(), strict=True)
+        )
+    ]
+
+
+def _with_interference(
+    scenario: ScenarioData, ground: _Ground, options: Options, report: ImportReport
+) -> ScenarioData:
+    network, reach = scenario._network, options.reach
+    if reach is None:
+        report.assumed.append("links conflict only where they share a node")
+        return scenario
+    if reach.measure == "distance" and np.isnan(network.positions).any():
+        raise InputError("interference_distance needs positions, and the file has none")
+    if (
+        ground.changes
+        or most_pairs(network.links, reach.near_nodes(network.links, network.positions)) > _MOST_LISTED_PAIRS
+    ):
+        report.assumed.append(
+            f"links interfere by a rule, {reach.measure} {reach.value:g}, which the scenario holds"
+        )
+        return replace(scenario, _network=replace(network, reach=reach))
+    conflicts = reach.pairs(network.links, network.positions)
+    report.assumed.append(f"{len(conflicts):,} pairs of links interfere, beyond those that share a node")
+    return replace(scenario, _network=replace(network, interference=conflicts))
