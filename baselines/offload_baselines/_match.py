@@ -3,7 +3,7 @@
 import collections
 import contextlib
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -60,13 +60,20 @@ class Match:
         self.slot = 0
         self.actions: dict[int, Any] = {}  # by instance, the sum of the actions so far
 
-    def episodes(self, instances: tuple[int, ...], at_once: int = 1) -> Iterator[Episode | None]:
-        """None stands for an episode on which the rule has no plan. Threads may run `at_once` of them."""
+    def episodes(
+        self, instances: tuple[int, ...], rollouts: Sequence[Rollout] = ()
+    ) -> Iterator[Episode | None]:
+        """None stands for an episode on which the rule has no plan.
+
+        A rule plays in these `rollouts`, on threads. Their episodes hold only until the next is asked for.
+        """
         policy, self.playing = self._entrant.policy, instances
         if policy is None or self._entrant.is_in_engine:
-            rollouts = [Rollout(self._source) for _ in instances[:at_once]]
-            for start in range(0, len(instances), at_once):
-                yield from self._in_engine(dict(zip(instances[start:], rollouts, strict=False)))
+            players = rollouts or [Rollout(self._source)]
+            for start in range(0, len(instances), len(players)):
+                yield from self._in_engine(
+                    dict(zip(instances[start:], players, strict=False)), keep=not rollouts
+                )
         elif policy._batched and not policy._on_reset:
             yield from self._side_by_side(policy, policy._setup(self._setting))
         else:
@@ -122,7 +129,7 @@ class Match:
         instances = ", ".join(map(str, self.playing))
         return f"load {self._source.load:g}, network {self._network}, instance {instances}"
 
-    def _in_engine(self, rollouts: dict[int, Rollout]) -> Iterator[Episode | None]:
+    def _in_engine(self, rollouts: dict[int, Rollout], *, keep: bool) -> Iterator[Episode | None]:
         planned = set()
 
         def started() -> Iterator[Rollout]:
@@ -139,7 +146,7 @@ class Match:
                 rollout.run()
         for instance, rollout in rollouts.items():
             self.playing = (instance,)
-            yield rollout.episode() if instance in planned else None
+            yield rollout.episode(copy=keep) if instance in planned else None
 
     def _start_rule(self, rollout: Rollout, instance: int) -> bool:
         self.playing, policy = (instance,), self._entrant.policy

@@ -131,9 +131,10 @@ def _longest_free(world: World, node: Any) -> int:
 
 @compiled
 def _start_jobs(world: World, index: int, steered: bool) -> None:
-    node, slot = world.nodes[index], world.episode.slot
+    node, slot, kind, alone = world.nodes[index], world.episode.slot, NONE, False
     while True:
-        kind, alone = _next_type(world, index, steered)
+        if not alone:
+            kind, alone = _next_type(world, index, steered)
         if kind == NONE:
             return
         place = _longest_free(world, node)
@@ -157,7 +158,7 @@ def _start_jobs(world: World, index: int, steered: bool) -> None:
             _start_stage(world, index, kind, count, np.int64(place) if last_slot > slot else NONE)
         else:
             _start_whole_jobs(world, index, queue, count, processor, last_slot)
-        if alone & (queue.length == 0):
+        if (alone & (queue.length == 0)) | ((node.processors == 1) & (end >= _SLOT_END)):
             return
 
 

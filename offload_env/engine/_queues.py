@@ -56,7 +56,9 @@ def packets_in(world: World, node: int, column: int) -> int:
 @compiled
 def may_wait(world: World, node: int) -> int:
     """0 only if all the node's queues are empty."""
-    return world.accounts[node].waiting if world.extended else world.nodes[node].jobs
+    if world.extended:
+        return world.accounts[node].waiting
+    return world.nodes[node].jobs - world.nodes[node].in_service
 
 
 @compiled

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import copy
+import copy as copying
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -39,10 +39,12 @@ class Episode:
         link_packets: (E,), the packets that each link carried.
     """
 
-    def __init__(self, world: World, scenario: Scenario, seeds: tuple[int, int]) -> None:
+    def __init__(
+        self, world: World, scenario: Scenario, seeds: tuple[int, int], *, copy: bool = True
+    ) -> None:
         if (slot := world.episode["slot"]) < scenario.horizon:
             raise InputError(f"the episode is not over: {slot} of its {scenario.horizon} slots are played")
-        self._world = copy.copy(world)
+        self._world = copying.copy(world) if copy else world
         self.scenario, (self.network_seed, self.instance) = scenario, seeds
         self.metrics = _records.metrics(world)
         self.link_packets: np.ndarray = world.carried["packets"].copy()

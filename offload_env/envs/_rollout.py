@@ -135,11 +135,11 @@ class Rollout:
         """About how much memory an episode on this network takes."""
         return _setup.predicted_bytes(self._source.scenario(network_seed), separated=False, recording=True)
 
-    def episode(self) -> Episode:
-        """The results, once the horizon is reached."""
+    def episode(self, *, copy: bool = True) -> Episode:
+        """The results, once the horizon is reached. Without a `copy`, they hold only until the next reset."""
         if not self._recording:
             raise InputError("episode() needs record_jobs=True")
-        return Episode(self._world, *self._started())
+        return Episode(self._world, *self._started(), copy=copy)
 
     @property
     def metrics(self) -> dict[str, float]:

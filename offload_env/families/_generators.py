@@ -21,7 +21,7 @@ from offload_env.formats._defaults import (
 )
 from offload_env.formats._scenario import Scenario, as_scenario
 from offload_env.scenario._data import ScenarioData, with_load
-from offload_env.scenario._job_types import POWERS, JobTypes, read_types
+from offload_env.scenario._job_types import POWERS, JobTypes, plain_types, read_types
 from offload_env.scenario._limits import (
     MAX_LINKS,
     MAX_NODES,
@@ -118,7 +118,7 @@ class _Generator(Family):
     @functools.cached_property
     def _job_types(self) -> JobTypes | None:
         if self.job_types is None:
-            return read_types([{}] * len(self.types)) if any(self.client_power) else None
+            return plain_types(len(self.types)) if any(self.client_power) else None
         from offload_env.formats._schema import validate_types
 
         entries = validate_types(self.job_types)

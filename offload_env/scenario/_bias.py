@@ -1,5 +1,7 @@
 """Weights and shortest distances on the graph extended by one sink per type."""
 
+import copy
+import functools
 import itertools
 import math
 from functools import cached_property
@@ -19,10 +21,12 @@ def _exact_sum(*parts: np.ndarray) -> float:
 
 
 def _reversed_graph(network: Network, weights: np.ndarray) -> sparse.csr_array:
-    starts, heads, order = network.extended_graph
-    return sparse.csr_array((weights[order], heads, starts), shape=(len(starts) - 1,) * 2)
+    graph = copy.copy(network.extended_graph)  # far quicker than a new one, which SciPy would check
+    graph.data = weights[graph.data]
+    return graph
 
 
+@functools.lru_cache(maxsize=1)  # a network's instances come one after another
 def least_makespans(network: Network) -> np.ndarray:
     """(N, C): the makespan of a job that never waits, at one slot a hop and whole slots of service."""
     nodes, types = network.service_rates.shape

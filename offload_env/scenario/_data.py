@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from offload_env.scenario._bias import ExtendedGraph, least_makespans
 from offload_env.scenario._formulas import NEVER
-from offload_env.scenario._job_types import Features, JobTypes, read_types
+from offload_env.scenario._job_types import Features, JobTypes, plain_types
 from offload_env.scenario._limits import MAX_RATE, MIN_RATE
 from offload_env.scenario._parts import ROLES, SERVER, Channels, Network, Outage, Tasks
 from offload_env.scenario._timeline import Change, Timeline
@@ -134,8 +134,7 @@ class ScenarioData:
     @property
     def types(self) -> JobTypes:
         """`names`, `sizes`, `priorities`, `deadlines`, `miss_penalties`, `nexts` and `results`, per type."""
-        types = self._types or read_types([{}] * self.service_rates.shape[1])
-        return replace(types, **_each_read_only({k: v for k, v in vars(types).items() if k != "names"}))
+        return self._types or plain_types(self.service_rates.shape[1])
 
     @property
     def power(self) -> np.ndarray:
@@ -191,7 +190,7 @@ class ScenarioData:
         """(N, C): the makespan of a job that never waits, by its source and type."""
         if self.features.costs:
             raise InputError("least_makespans is defined for plain jobs only, and this scenario has types")
-        return least_makespans(self._network)
+        return least_makespans(self._network).copy()
 
     @property
     def is_replay(self) -> bool:

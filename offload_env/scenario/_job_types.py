@@ -1,5 +1,6 @@
 """What kinds of job there are: sizes, priorities, deadlines, workflows and results."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -36,10 +37,14 @@ class JobTypes:
     nexts: np.ndarray  # -1: none
     results: np.ndarray
 
+    def __post_init__(self) -> None:
+        for array in list(vars(self).values())[1:]:
+            array.flags.writeable = False
+
     @property
     def firsts(self) -> np.ndarray:
         """The types that a job can be born with."""
-        return np.setdiff1d(np.arange(len(self.names)), self.nexts)
+        return np.flatnonzero(np.bincount(self.nexts + 1, minlength=len(self.names) + 1)[1:] == 0)
 
     def stages(self, kind: int) -> list[int]:
         """The type, and those that it becomes."""
@@ -89,6 +94,11 @@ def read_types(entries: list[Any]) -> JobTypes:
         nexts=np.array(nexts, np.int64),
         results=np.array([entry.get("result", 0) for entry in entries], np.int64),
     )
+
+
+@functools.cache
+def plain_types(count: int) -> JobTypes:
+    return read_types([{}] * count)
 
 
 def _first_stages(nexts: list[int], names: tuple[str, ...]) -> list[int]:

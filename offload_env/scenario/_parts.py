@@ -82,10 +82,10 @@ class Network:
         return conflict_pairs(self.links, len(self.ids), pairs)
 
     @cached_property
-    def extended_graph(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def extended_graph(self) -> sparse.csr_array:
         """The extended graph with every arc reversed, so that searches start at the sinks.
 
-        Compressed rows, and the order that maps (links, links again, virtual links) onto them.
+        Each entry is its arc's index among the links, the links again, and the virtual links.
         """
         nodes, types = self.service_rates.shape
         hosts, sinks = np.nonzero(self.service_rates)
@@ -93,7 +93,9 @@ class Network:
         heads = np.concatenate([self.links[:, 1], self.links[:, 0], hosts])
         order = np.argsort(tails, kind="stable")
         starts = np.searchsorted(tails[order], np.arange(nodes + types + 1))
-        return starts.astype(np.int32), heads[order].astype(np.int32), order
+        return sparse.csr_array(
+            (order, heads[order].astype(np.int32), starts.astype(np.int32)), (nodes + types,) * 2
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,7 +91,8 @@ def is_growing(in_system: np.ndarray, jobs: float) -> bool:
     """
     if len(in_system) < 5:
         return False
-    fifths = [part.mean() for part in np.array_split(in_system, 5)]
+    sizes = len(in_system) // 5 + (np.arange(5) < len(in_system) % 5)
+    fifths = (np.add.reduceat(in_system, sizes.cumsum() - sizes) / sizes).tolist()
     gain = fifths[4] - fifths[2]
     by_chance = min(5 * math.sqrt(fifths[2]), 1.5 * math.sqrt(0.4 * jobs))
     return bool(fifths[2] < fifths[3] < fifths[4] and gain > max(0.2 * fifths[2], by_chance))

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from offload_baselines._builtin import Entrant
 from offload_baselines._match import Match, PolicyError
 from offload_baselines.evaluation._measures import KEYS, Metrics, as_number, measure
-from offload_env import Episode, InputError, Source
+from offload_env import Episode, InputError, Rollout, Source
 from offload_env.generators import PRESETS
 from offload_env.internal import describe_failure
 
@@ -56,18 +57,18 @@ class Job:
         batched = self.entrant.policy and self.entrant.policy._batched and not self.entrant.is_in_engine
         return unit if batched else unit._replace(instances=(instance,))
 
-    def play(self, unit: Unit, at_once: int = 1) -> Outcome:
+    def play(self, unit: Unit, rollouts: Sequence[Rollout] = ()) -> Outcome:
         source, rows = self.sources[unit.point], []
         match = Match(self.entrant, source, unit.network)
         keys = dict(zip(["policy", "load", *self.axes], [unit.policy, *unit.point], strict=True))
         try:
             with match.reporting():
-                episodes = match.episodes(unit.instances, at_once)
+                episodes = match.episodes(unit.instances, rollouts)
                 for instance, episode in zip(unit.instances, episodes, strict=True):
                     row = keys | {"network": unit.network, "instance": instance}
                     row |= {"status": "infeasible"} if episode is None else self._measure(episode, match)
                     checks = {
-                        "actions": _checksum(match.actions.pop(instance, 0.0)),
+                        "actions": _checksum(match.actions.pop(instance, None)),
                         **self.entrant.fingerprints,
                     }
                     if self.mark:
@@ -100,6 +101,8 @@ class Job:
 
 def _checksum(actions: Any) -> Any:
     """It tells policies apart even on an episode where their results happen to agree."""
+    if actions is None:
+        return [0.0, 0.0]
     values = np.clip(np.nan_to_num(np.ravel(actions)), -1e100, 1e100)
     return [float(values @ np.cos(np.arange(len(values)))), float(np.abs(values).sum())]
 

@@ -11,7 +11,8 @@ import joblib
 from offload_baselines._match import PolicyError
 from offload_baselines.evaluation._parcels import Declined, pack
 from offload_baselines.evaluation._pools import on_cores, on_ray
-from offload_baselines.evaluation._units import Job, Outcome, Unit
+from offload_baselines.evaluation._units import Job, Outcome, Point, Unit
+from offload_env import Rollout
 from offload_env.internal import available_bytes
 
 _WORTH_WORKERS = 2.0  # seconds of work, about what starting them costs
@@ -25,6 +26,7 @@ class Crew:
     def __init__(self, jobs: dict[str, Job], episode_bytes: float, *, trusted: bool) -> None:
         self._jobs, self._episode_bytes, self._trusted = jobs, episode_bytes, trusted
         self._warned: set[str] = set()
+        self._rollouts: dict[Point, list[Rollout]] = {}  # of the latest point, whose memory is used again
         self.probes: dict[str, Outcome] = {}
         self.failures: dict[str, PolicyError] = {}  # a policy's first. Its other units are skipped.
 
@@ -36,7 +38,9 @@ class Crew:
         waiting, started = deque(units), time.monotonic()
         # A family of the user's can fail on one instance, and those before it should be kept.
         on_threads = workers is None and self._trusted
-        at_once = max(1, int(available_bytes() // (4 * self._episode_bytes))) if on_threads else 1
+        at_once = (
+            max(1, int(available_bytes() // (4 * self._episode_bytes))) if on_threads and count > 1 else 1
+        )
         threads_suffice = on_threads and all(job.entrant.is_in_engine for job in self._jobs.values())
 
         def stays_here() -> bool:
@@ -63,7 +67,11 @@ class Crew:
         if unit.policy in self.failures:
             return
         job = self._jobs[unit.policy]
-        outcome = job.play(unit, at_once)
+        rollouts = self._rollouts.get(unit.point, [])
+        wanted = min(at_once, len(unit.instances)) * (not job.metrics)  # a user's metric may keep its episode
+        rollouts += [Rollout(job.sources[unit.point]) for _ in range(len(rollouts), wanted)]
+        self._rollouts = {unit.point: rollouts}
+        outcome = job.play(unit, rollouts[:wanted])
         if outcome.failure:
             self.failures[unit.policy] = outcome.failure
         elif not job.is_stochastic:
