@@ -7,8 +7,9 @@ unexport PYTHONDONTWRITEBYTECODE
 BUILD_SITE := $(BIN)/zensical build --clean --strict
 PYTEST := -n 2 --dist worksteal
 ENGINE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_changes.py env/test_opt_ins.py env/test_agents.py baselines/test_rules.py)
+CORE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_changes.py test_rooms.py)
 
-.PHONY: demo test lint docs interop compat benchmark figures
+.PHONY: demo test quick lint docs interop compat benchmark figures
 
 demo: $(VENV)/.has-base
 	$(BIN)/edge-offload compare $(addprefix --policy ,joint_spbp spbp_spbp nearest random gcn_lgs)
@@ -16,6 +17,9 @@ demo: $(VENV)/.has-base
 test: lint
 	$(BIN)/pytest $(PYTEST) $(addprefix --ignore=,tests/interop $(ENGINE_TESTS))
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest $(PYTEST) $(ENGINE_TESTS)
+
+quick: lint
+	$(BIN)/pytest $(PYTEST) -q $(CORE_TESTS)
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
@@ -46,7 +50,6 @@ COMPAT_PIP = .venv-compat/bin/python -m pip install --quiet --no-compile
 benchmark: $(VENV)/.has-learn
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/readers.py
-	$(BIN)/python benchmarks/first_release.py
 
 figures: $(VENV)/.has-learn
 	$(BIN)/python benchmarks/leaderboard.py

@@ -18,6 +18,8 @@ plugins:
             show_root_heading: true
             show_source: false
             separate_signature: true
+            show_signature_annotations: true
+            signature_crossrefs: true
             merge_init_into_class: true
             inherited_members: true
             docstring_section_style: list
@@ -28,4 +30,4 @@ nav:
       [comparing.md, learning.md, multiagent.md, scenarios.md, recipes.md, benchmark.md, yardsticks.md, figures.md]
   - Results: [leaderboard.md, paper.md, performance.md]
   - Reference:
-      [model.md, policies.md, presets.md, environment.md, files.md, importing.md, tables.md, api.md, architecture.md]
+      [model.md, policies.md, presets.md, environment.md, files.md, importing.md, tables.md, api.md, upgrading.md, architecture.md]

@@ -1,7 +1,7 @@
 """Prints the speed, scaling and memory ratios: `python benchmarks/speed.py [PART]...`
 
-The parts are speed, scale, memory, start and frames. Every ratio compares measurements of the same run.
-Use an idle machine.
+The parts are speed, sweep, scale, memory, start and frames. Every ratio compares measurements of the same
+run. Use an idle machine.
 """
 
 import os
@@ -84,6 +84,22 @@ def evaluated(policy: str) -> Work:
         return 1000 * len(evaluate([policy], networks=[seed % 10], instances=10, workers=1, progress=False))
 
     return work
+
+
+def sweep() -> None:
+    if not hasattr(os, "sched_setaffinity"):
+        print("the sweep is measured on Linux only, where a process can be pinned to one core")
+        return
+
+    def work(seed: int) -> int:
+        networks = range(10 + 4 * seed, 14 + 4 * seed)
+        return 1000 * len(evaluate(["joint_spbp"], networks=networks, instances=25, progress=False))
+
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(cores)])
+    times = interleaved({"unit": cartpole(), "sweep": work}, rounds=9)
+    os.sched_setaffinity(0, cores)
+    report("a slot of a sweep of joint_spbp, on one core", times["sweep"] / times["unit"], "units", 0.7)
 
 
 def look_ahead(slots: int) -> Work:
@@ -233,6 +249,13 @@ def frames() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"speed": speed, "scale": scale, "memory": memory, "start": start, "frames": frames}
+    parts = {
+        "speed": speed,
+        "sweep": sweep,
+        "scale": scale,
+        "memory": memory,
+        "start": start,
+        "frames": frames,
+    }
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -23,6 +23,11 @@ class Policy:
 
     `pad`, `observe_conflicts`, `observe` and `counters` are as for the environment.
 
+    Example:
+        >>> mine = Policy(lambda obs: obs["offer_jobs"] / 100, name="mine")
+        >>> play(mine, "small").metrics["delivery_ratio"] > 0.9
+        True
+
     Args:
         act: A function from an observation to an action, a `CompiledAgent`, or a Stable-Baselines3 model. A
             model's control, padding, wrappers and normalisation are copied from its environment, and a probe

@@ -1,4 +1,4 @@
-"""spbp_tuned: a hand-written rule for the control `full`. docs/policies.md explains it.
+"""spbp_tuned: a hand-written rule for the control `full`. [The manual](policies.md) explains it.
 
 As in drift-plus-penalty (Neely, 2006), energy is a toll on every link of the extended graph, here in slots
 of the job's own delay. A node compares the slots that a job would take at home with those at each neighbour.

@@ -1,3 +1,3 @@
-"""Controls, observations, and the single, batched and multi-agent faces. See `offload_env` for names."""
+"""Controls, observations, and all the environments. See `offload_env` for names."""
 
 __all__: list[str] = []

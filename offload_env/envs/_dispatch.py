@@ -21,7 +21,7 @@ class EdgeDispatchEnv(DecisionEnv):
     ## Description
     One step is one decision, and a finished episode. The trained agent fits any network, where it decides
     for every task at once. In the background, a task keeps its latest destination, and follows the SPBP rule
-    until it has one. docs/learning.md has the recipe.
+    until it has one. There is a [recipe](learning.md#one-decision-a-step).
 
     ## Arguments
     As for `EdgeLinkEnv`.

@@ -20,7 +20,7 @@ class EdgeLinkEnv(DecisionEnv):
 
     ## Description
     One step is one decision, and a finished episode. The trained agent fits any network, where it decides
-    for every link at once. docs/learning.md has the recipe.
+    for every link at once. There is a [recipe](learning.md#one-decision-a-step).
 
     ## Arguments
     The scenario's, `network_seed` and `render_mode`. `resample_network` is True, unless there is one network

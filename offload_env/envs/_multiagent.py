@@ -1,4 +1,4 @@
-"""The multi-agent face: `AgentViews` behind PettingZoo's interface."""
+"""The multi-agent environment: `AgentViews` behind PettingZoo's interface."""
 
 import copy
 import warnings

@@ -67,7 +67,16 @@ def _scheme_of(rule: str | StaticRoutes | CompiledAgent) -> Scheme:
 class Rollout:
     """Plays episodes of a `Source` under a rule, with no Python between slots, at the engine's full speed.
 
-    Without `record_jobs` it has `metrics`, but no `episode()`.
+    Example:
+        >>> rollout = Rollout(Source("small", horizon=50))
+        >>> rollout.reset("joint_spbp", 0, 0)
+        >>> rollout.run()
+        >>> len(rollout.episode().backlog)
+        50
+
+    Args:
+        source: What gives the scenarios.
+        record_jobs: Without it there are `metrics`, but no `episode()`.
     """
 
     def __init__(self, source: Source, *, record_jobs: bool = True) -> None:

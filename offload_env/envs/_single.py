@@ -43,7 +43,7 @@ class EdgeOffloadEnv(BaseEnv):
 
     ## Description
     Clients create jobs. Each is computed locally, or carried over interfering links to a server. One
-    step is one slot, and the aim is the lowest mean makespan. docs/environment.md is the reference.
+    step is one slot, and the aim is the lowest mean makespan. [The manual](environment.md) has the details.
 
     ## Actions
     - `schedule`: Box (E,); scales each link's utility by exp(4 a). Zeros give joint SP-BP.

@@ -21,6 +21,11 @@ class Scenario(ScenarioData):
     """What is simulated. Get one from `load_scenario`, `from_dict`, `from_networkx` or an environment.
 
     Its arrays are read-only. To change one, edit `to_dict()` and pass it to `from_dict`, which checks it.
+
+    Example:
+        >>> import networkx as nx
+        >>> Scenario.from_networkx(nx.grid_2d_graph(4, 4)).links.shape
+        (24, 2)
     """
 
     @classmethod
@@ -78,11 +83,15 @@ def load_scenario(path: str | os.PathLike[str], *, encoding: str | None = None) 
 
 
 def import_topology(path: str | os.PathLike[str], **options: Any) -> tuple[Scenario, ImportReport]:
-    """Reads a network from a graph file, a table or a movement log; docs/importing.md lists the formats.
+    """Reads a network from a graph file, a table or a movement log, in one of [these formats](importing.md).
 
-    The options are the flags of `edge-offload import`, with `_` for `-`. `servers` is a list, and `columns`
-    a mapping such as {"x": "east", "arrivals.time": "when:ms"}. Print the report: it says what was read,
-    assumed and left out.
+    Args:
+        path: The file.
+        **options: The flags of `edge-offload import`, with `_` for `-`. `servers` is a list, and `columns` a
+            mapping such as {"x": "east", "arrivals.time": "when:ms"}.
+
+    Returns:
+        The scenario, and a report. Print that: it says what was read, assumed and left out.
     """
     from offload_env.formats.importing._import import read_topology
 

@@ -31,23 +31,23 @@ def makespans(policy):
 
 @pytest.mark.parametrize("normalised", [False, True])
 @pytest.mark.parametrize(
-    ("algorithm", "face"),
+    ("algorithm", "env_class"),
     [(DQN, EdgeDispatchEnv), (MaskablePPO, EdgeDispatchEnv), (PPO, EdgeLinkEnv), (SAC, EdgeLinkEnv)],
 )
-def test_a_model_decides_everywhere_as_it_was_trained_live_and_loaded(algorithm, face, normalised, tmp_path):
-    env = DummyVecEnv([lambda: face("small")])
+def test_a_model_decides_everywhere_as_it_was_trained_live_and_loaded(algorithm, env_class, normalised, tmp_path):
+    env = DummyVecEnv([lambda: env_class("small")])
     env = VecNormalize(env) if normalised else env
     model = untrained(algorithm, env)
 
     def decide(views):
-        masks = {"action_masks": face.action_masks_of(views)} if algorithm is MaskablePPO else {}
+        masks = {"action_masks": env_class.action_masks_of(views)} if algorithm is MaskablePPO else {}
         return model.predict(env.normalize_obs(views) if normalised else views, deterministic=True, **masks)[
             0
         ]
 
-    by_hand = functools.partial(face.everywhere, decide)
-    expected = makespans(Policy(by_hand, face.control, batched=True, observe_conflicts=True))
-    assert expected != makespans("joint_spbp" if face is EdgeLinkEnv else "spbp_spbp")
+    by_hand = functools.partial(env_class.everywhere, decide)
+    expected = makespans(Policy(by_hand, env_class.control, batched=True, observe_conflicts=True))
+    assert expected != makespans("joint_spbp" if env_class is EdgeLinkEnv else "spbp_spbp")
     assert makespans(model) == expected
 
     model.save(tmp_path / "model")

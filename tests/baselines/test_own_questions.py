@@ -9,6 +9,7 @@ from support import line
 from offload_baselines import Policy, PolicyError, evaluate, load_results, play, summarize, write_report
 from offload_baselines.plots import plot_delays, plot_summary
 from offload_env import InputError, Scenario
+from offload_env.arguments import SCENARIO_ARGUMENTS
 from offload_env.generators import Tiered
 
 QUICK = {"networks": 2, "instances": 2, "horizon": 30}
@@ -70,7 +71,9 @@ def test_every_point_of_a_sweep_is_the_episode_that_play_gives(scenario, sweep, 
     pd.testing.assert_frame_equal(load_results(tmp_path), table)
     summary = summarize(table)
     assert (len(summary), sweep.keys() <= set(summary)) == (2 * points, True)
-    assert all(plot_summary(summary, name).axes[0].get_xlabel() == name for name in sweep)
+    for name in sweep:
+        label = SCENARIO_ARGUMENTS[name].label if name in SCENARIO_ARGUMENTS else name
+        assert plot_summary(summary, name).axes[0].get_xlabel() == label
 
 
 def test_a_family_and_a_metric_give_the_same_table_in_workers(tmp_path):

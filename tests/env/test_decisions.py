@@ -12,7 +12,7 @@ from support import as_batch, assert_same, extended_document, make, random_docum
 
 from offload_env import ActionError, EdgeDispatchEnv, EdgeLinkEnv, InputError, Scenario
 
-FACES = ["EdgeDispatch-v0", "EdgeLink-v0"]
+IDS = ["EdgeDispatch-v0", "EdgeLink-v0"]
 
 
 def scenario(nodes, links, tasks, horizon, **more):
@@ -47,7 +47,7 @@ def decisions(env, count, seed=0):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", FACES)
+@pytest.mark.parametrize("name", IDS)
 @pytest.mark.parametrize("preset", ["paper", "apps"])
 def test_gymnasium_accepts_it(name, preset):
     check_env(gym.make(name, scenario=preset).unwrapped)
@@ -55,7 +55,7 @@ def test_gymnasium_accepts_it(name, preset):
 
 @pytest.mark.extra("learn")
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", FACES)
+@pytest.mark.parametrize("name", IDS)
 def test_stable_baselines_accepts_it(name):
     from stable_baselines3.common import env_checker
 
@@ -106,21 +106,21 @@ def test_the_reward_of_a_link_is_what_the_swap_costs():
     assert len(found) == 6
 
 
-@pytest.mark.parametrize("face", [EdgeDispatchEnv, EdgeLinkEnv])
-def test_everywhere_shows_the_agent_what_it_saw_in_training(face):
-    env, seen = face("geometric", nodes=40, network_seed=5), []
+@pytest.mark.parametrize("env_class", [EdgeDispatchEnv, EdgeLinkEnv])
+def test_everywhere_shows_the_agent_what_it_saw_in_training(env_class):
+    env, seen = env_class("geometric", nodes=40, network_seed=5), []
     view, info = env.reset(seed=1)
-    whole = make("geometric", face.control, nodes=40, network_seed=5, observe_conflicts=True, pad=True)
+    whole = make("geometric", env_class.control, nodes=40, network_seed=5, observe_conflicts=True, pad=True)
     obs = whole.reset(seed=info["instance"])[0]
     for _ in range(info["slot"]):
         obs = whole.step(np.zeros(whole.action_space.shape))[0]
-    actions = face.everywhere(lambda views: seen.append(views) or np.ones(len(views)), as_batch(obs))
+    actions = env_class.everywhere(lambda views: seen.append(views) or np.ones(len(views)), as_batch(obs))
     assert np.abs(seen[0] - view).max(axis=1).min() < 1e-5
     assert actions[0] in whole.action_space
-    assert actions.max() == (np.float32(0.2) if face is EdgeLinkEnv else 1)
+    assert actions.max() == (np.float32(0.2) if env_class is EdgeLinkEnv else 1)
 
 
-@pytest.mark.parametrize("name", FACES)
+@pytest.mark.parametrize("name", IDS)
 def test_it_trains_on_many_training_networks_unless_given_one(name):
     def networks(**arguments):
         steps = decisions(gym.make(name, scenario="small", horizon=20, **arguments), 60)
@@ -131,7 +131,7 @@ def test_it_trains_on_many_training_networks_unless_given_one(name):
     assert networks(network_seed=1003) == {1003}
 
 
-@pytest.mark.parametrize("name", FACES)
+@pytest.mark.parametrize("name", IDS)
 def test_a_seed_and_a_copy_repeat_the_decisions(name):
     env = gym.make(name, scenario="small", horizon=50)
     assert_same(decisions(env, 30), decisions(env, 30))
@@ -140,11 +140,11 @@ def test_a_seed_and_a_copy_repeat_the_decisions(name):
         assert_same((env.reset(), env.step(action)), (twin.reset(), twin.step(action)))
 
 
-@pytest.mark.parametrize("face", [EdgeDispatchEnv, EdgeLinkEnv])
-def test_odd_scenarios_give_finite_rewards_or_a_reason(face):
+@pytest.mark.parametrize("env_class", [EdgeDispatchEnv, EdgeLinkEnv])
+def test_odd_scenarios_give_finite_rewards_or_a_reason(env_class):
     played = 0
     for document in [*map(random_document, range(12)), *map(extended_document, range(12))]:
-        env = face(Scenario.from_dict(document))
+        env = env_class(Scenario.from_dict(document))
         try:
             steps = decisions(env, 5)
         except InputError as error:

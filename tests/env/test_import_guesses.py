@@ -303,3 +303,11 @@ def test_the_hints_that_need_a_name_work_too(read):
 def test_a_format_without_a_reader_is_named(read, content, name):
     with pytest.raises(InputError, match=f"{name}.*docs/importing.md"):
         read(content)
+
+
+def test_a_log_without_rows_is_refused_and_a_row_of_sums_is_named(tmp_path):
+    (log := tmp_path / "log.csv").write_text("time,id,x,y\n")
+    with pytest.raises(InputError, match="no rows"):
+        import_topology(log)
+    log.write_text("time,id,x,y\n0,a,0,0\n0,b,30,0\n1,a,0,5\n1,b,30,5\n2,Total,60,10\n")
+    assert any("delete the row if it is a sum" in line for line in import_topology(log)[1].warnings)

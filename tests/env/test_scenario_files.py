@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import DATA, jobs_of, line, make, random_document, seeds
 
 from offload_env import InputError, Scenario, load_scenario
-from offload_env.scenario import _limits
+from offload_env.support._containers import MAX_FILE_BYTES
 
 
 @pytest.fixture
@@ -178,7 +178,7 @@ def test_a_broken_or_hostile_file_is_refused(load, content, message):
 
 def test_a_file_over_the_size_limit_is_refused_unread(tmp_path):
     with (tmp_path / "big.json").open("wb") as file:
-        file.truncate(_limits.MAX_FILE_BYTES + 1)
+        file.truncate(MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="200 MB"):
         load_scenario(tmp_path / "big.json")
 

@@ -54,7 +54,7 @@ def evaluate(
         progress: Whether to show a bar; by default, on a terminal.
 
     Returns:
-        The table that docs/tables.md describes.
+        A table with [a row per episode](tables.md#a-row-per-episode).
 
     Raises:
         PolicyError: A policy, family or metric failed. The other policies are finished first.

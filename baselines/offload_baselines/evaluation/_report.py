@@ -19,9 +19,9 @@ def write_report(
     *,
     better: str | None = None,
 ) -> pd.DataFrame:
-    """Writes episodes.csv, summary.csv, summary.tex and against_load.png and .pdf. Returns the summary.
+    """Writes [tables and plots](tables.md#the-output-folder) into `folder`, and returns the summary.
 
-    Each swept argument gets such plots too. Costs add by_type, and a swept price delay_against_energy.
+    The other arguments are those of `summarize`.
     """
     from offload_baselines.plots import plot_energy, plot_summary, plot_types  # workers need no matplotlib
 

@@ -31,12 +31,21 @@ def point_columns(table: pd.DataFrame) -> list[str]:
 def summarize(
     table: pd.DataFrame, reference: str | None = None, metric: str | None = None, *, better: str | None = None
 ) -> pd.DataFrame:
-    """A row per load, swept value and policy of an `evaluate` table. docs/tables.md defines the columns.
+    """Compares the policies of a table, episode by episode.
 
-    The reference is `joint_spbp` if the table has it, and otherwise the first policy. `metric` is the
-    column that is compared with the reference's, episode by episode: by default `cost` where there is one,
-    and otherwise `makespan`. `better` says whether "lower" or "higher" values of it win: by default lower
-    ones, except of `delivery_ratio`.
+    Example:
+        >>> table = evaluate(["joint_spbp", "nearest"], "small", networks=2, instances=2)
+        >>> summarize(table)["pairs"].tolist()
+        [4, 4]
+
+    Args:
+        table: What `evaluate` returned.
+        reference: The policy to compare with. By default `joint_spbp` if it is there, or else the first.
+        metric: The column to compare. By default `cost` if it is there, or else `makespan`.
+        better: Whether "lower" or "higher" values win. By default lower ones, except of `delivery_ratio`.
+
+    Returns:
+        [A row per policy](tables.md#a-row-per-policy), load and swept value.
     """
     if table.empty:
         raise InputError("the table has no episodes to summarize")

@@ -45,6 +45,10 @@ def benchmark(
     With all the tasks, each policy also gets the row `overall`. A task that a policy cannot play has no ratio
     and the cause as its `status`, and leaves no overall ratio.
 
+    Example:
+        >>> benchmark(["joint_spbp"], ["paper-4"])["ratio"].tolist()
+        [1.0]
+
     Args:
         policies: As for `evaluate`. Or a mapping from names to lists, each with the training seeds of one
             method.

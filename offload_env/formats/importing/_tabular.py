@@ -98,6 +98,10 @@ def read_table(text: str, picks: Picks, options: Options, report: ImportReport) 
     if ends and not picks:
         _require_header(table, ends, numeric)
     in_degrees = any("," in cell for index in geographic for cell in table.column(index).cells)
+    if ids and table.lines and (last := table.column(ids[0]).cells[-1]).casefold() in ("total", "sum"):
+        report.warnings.append(
+            f"{last!r} in line {table.lines[-1]} is taken as a node; delete the row if it is a sum"
+        )
     if (
         not ends
         and time is not None
@@ -108,14 +112,12 @@ def read_table(text: str, picks: Picks, options: Options, report: ImportReport) 
                 "the table has a time, but nothing names the nodes; say which with --column id=NAME or, if "
                 "each row is a fixed site, say --column time="
             )
+        if not table.lines:
+            raise InputError("the movement log has a header, and no rows")
         table.settle_decimal_marks([time, *_axes(table)], commas=in_degrees)  # no degree has thousands
         return log_of_table(table, ids[0], time, _axes(table), is_geographic=bool(geographic))
     if not ends and not options.is_untimed:
         check_that_nothing_moves(table, ids, _axes(table), picks, report)
-    if ids and table.lines and (last := table.column(ids[0]).cells[-1]).casefold() in ("total", "sum"):
-        report.warnings.append(
-            f"{last!r} in line {table.lines[-1]} is taken as a node; delete the row if it is a sum"
-        )
     table.settle_decimal_marks(numeric, commas=in_degrees)
     topology = _topology(table, ids, numeric, is_links=bool(ends))
     if ends and time is not None:

@@ -1,4 +1,4 @@
-"""The agents of the multi-agent face as a Stable-Baselines3 VecEnv, so that they share one model."""
+"""The agents of the multi-agent environment as a Stable-Baselines3 VecEnv, so that they share one model."""
 
 from typing import Any
 
