@@ -1,4 +1,4 @@
-"""Runs the paper's experiments at server speeds 1 and 5, and rewrites the figures of docs/paper.md."""
+"""Runs the paper's experiments as its text says and as fitted, and rewrites the figures of docs/paper.md."""
 
 import shutil
 
@@ -32,12 +32,12 @@ def main() -> None:
         columns=["scheme", "type", "load"],
     ).assign(published=medians(published_curves()))
     claims = {}
-    for speed in (1, 5):
-        out = ROOT / "results" / f"paper-speed-{speed}"
-        reproduce(out, networks=10, instances=10, server_speed=speed, workers=None, ray=None)
-        table[f"ours, speed {speed}"] = medians(pd.read_csv(out / "curves.csv"))
-        shutil.copy(out / "curves.png", IMAGES / f"paper-speed-{speed}.png")
-        claims[f"claims{speed}"] = f"```text\n{(out / 'claims.txt').read_text()}```"
+    for name, (speed, scale) in {"text": (1, None), "fit": (12.5, 175)}.items():
+        out = ROOT / "results" / f"paper-{name}"
+        reproduce(out, 10, 10, server_speed=speed, workers=None, ray=None, bias_scale=scale)
+        table[f"ours, {name}"] = medians(pd.read_csv(out / "curves.csv"))
+        shutil.copy(out / "curves.png", IMAGES / f"paper-{name}.png")
+        claims[name] = f"```text\n{(out / 'claims.txt').read_text()}```"
     fill("paper.md", medians=markdown(table), **claims)
 
 

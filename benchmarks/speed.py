@@ -4,6 +4,7 @@ The parts are speed, sweep, scale, memory, start and frames. Every ratio compare
 run. Use an idle machine.
 """
 
+import itertools
 import os
 import statistics
 import subprocess
@@ -154,6 +155,26 @@ def speed() -> None:
     report("  the fork alone", times["fork"] / unit, "units")
 
 
+def radios() -> None:
+    limits = {"cell": 5, "solar": 4, "wireless": 8}
+    works = {
+        name: episodes(gym.make("EdgeOffload-v0", scenario=name, control="resources")) for name in limits
+    }
+    times = interleaved(works | {"unit": cartpole()})
+    for name, limit in limits.items():
+        report(f"a step of {name} under resources", times[name] / times["unit"], "units", limit)
+    sizes = (100, 1000, 10_000)
+    envs = [gym.make("EdgeOffload-v0", scenario="wireless", control="resources", nodes=n) for n in sizes]
+    times = interleaved({str(n): episodes(env, 300) for n, env in zip(sizes, envs, strict=True)}, rounds=5)
+    for few, many in itertools.pairwise(sizes):
+        report(
+            f"a step of wireless, {many:,} nodes against {few:,}",
+            times[str(many)] / times[str(few)],
+            "times",
+            15,
+        )
+
+
 def scale() -> None:
     works: dict[str, Work] = {}
     for nodes in (1000, 10_000):
@@ -209,6 +230,9 @@ def memory() -> None:
     )
     with_results = peak("scenario='apps', control='full', nodes=1000")
     report("peak memory of apps at 1,000 nodes, with its results", with_results / 1e9, "GB", 1)
+    wireless = "scenario='wireless', control='resources', nodes={}"
+    peak(wireless.format(20))
+    report("peak memory of wireless at 10,000 nodes", peak(wireless.format(10_000)) / 1e9, "GB", 2)
     short, long = (peak(f"load=2, record_jobs=False, horizon={slots}") for slots in (100_000, 1_000_000))
     report("memory with record_jobs=False, 1,000,000 against 100,000", long / short, "times", 1.2)
 
@@ -221,13 +245,15 @@ def start() -> None:
 
     first_reset = "import gymnasium as gym; gym.make('offload_env:EdgeOffload-v0', {}).reset(seed=0)"
     everything = "scenario='apps', observe=['head_age'], counters=True, control='{}'"
+    physical = [f"scenario='{name}', control='resources'" for name in ("cell", "wireless", "solar")]
     cold = []
-    for arguments in [*map(everything.format, CONTROLS), ""]:
+    for arguments in [*physical, *map(everything.format, CONTROLS), ""]:
         with tempfile.TemporaryDirectory() as cache:
             *times, warm = (seconds(first_reset.format(arguments), NUMBA_CACHE_DIR=cache) for _ in range(2))
             cold += times
     report("import, make and reset, with compiling", cold[-1], "s", 20)
-    report("  the slowest control, on apps with all opted in", max(cold[:-1]), "s", 20)
+    report("  the slowest control, on apps with all opted in", max(cold[3:-1]), "s", 20)
+    report("  the slowest of cell, wireless and solar under resources", max(cold[:3]), "s", 25)
     report("import, make and reset, after it", warm, "s", 3)
     ask = "import sys; from offload_training.cli import main; sys.argv[1:] = ['{}', '--help']; main()"
     slowest = max(seconds(ask.format(name)) for name in ("compare", "reproduce", "train", "import", "render"))
@@ -252,6 +278,7 @@ if __name__ == "__main__":
     parts = {
         "speed": speed,
         "sweep": sweep,
+        "radios": radios,
         "scale": scale,
         "memory": memory,
         "start": start,

@@ -1,11 +1,13 @@
 """The model's constants and formulas, for policies that reason as the engine does."""
 
 from offload_env.engine._lgs import LocalGreedy
-from offload_env.envs._controls import CONTROLS
+from offload_env.envs._controls import CONTROLS, join_action, split_action
 from offload_env.envs._rollout import RULES, StaticRoutes
 from offload_env.scenario._formulas import (
     ACTION_GAIN,
     HOLD_BACK,
+    POWER_RANGE,
+    SPEED_RANGE,
     WEIGHT_GRID,
     hop_weight,
     mean_link_weight,
@@ -18,11 +20,15 @@ __all__ = [
     "CONTROLS",
     "FIRST_TRAINING_NETWORK",
     "HOLD_BACK",
+    "POWER_RANGE",
     "RULES",
+    "SPEED_RANGE",
     "WEIGHT_GRID",
     "LocalGreedy",
     "StaticRoutes",
     "hop_weight",
+    "join_action",
     "mean_link_weight",
     "spbp_cost",
+    "split_action",
 ]

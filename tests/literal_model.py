@@ -5,6 +5,7 @@ from collections import defaultdict, deque
 
 import networkx as nx
 import numpy as np
+from literal_air import LiteralAir
 
 TYPE, TRANSIT, RESULT = range(3)
 
@@ -33,12 +34,17 @@ class LiteralModel:
         self.ends = [(self.index[link["source"]], self.index[link["target"]]) for link in document["links"]]
         self.servers = [at for at, node in enumerate(nodes) if node["role"] == "server"]
         self.clients = [at for at, node in enumerate(nodes) if node["role"] == "client"]
-        self.rates = [link["rate"] for link in document["links"]]
-        self.known_rates, self.listed = list(self.rates), document["conflicts"]
+        self.rates = [link.get("rate") for link in document["links"]]
         self.positions = {node["id"]: node.get("position") for node in nodes}
+        self.air = LiteralAir(document, self.ends, self.positions)
+        self.rates = self.air.long_term(self.rates)
+        self.known_rates, self.listed, self.history = list(self.rates), document["conflicts"], []
+        self.charges = {at: node["battery"]["capacity"] for at, node in enumerate(nodes) if "battery" in node}
+        self.speeds, self.flat_slots = np.ones(len(nodes)), 0
+        self.job_sizes = [iter(task.get("sizes", ())) for task in document["tasks"]]
         self.free = [[0.0] * node["processors"] for node in nodes]
         self.types = document.get("types", [{}] * self.mu.shape[1])
-        self.sizes = [kind.get("size", 1) for kind in self.types]
+        self.sizes = [np.mean(kind.get("size", 1)) for kind in self.types]
         self.power = [defaultdict(float, node.get("power", {})) for node in nodes]
         self.queues, self.progress = defaultdict(deque), {}
         self.jobs, self.in_service, self.starting = [], [], np.zeros(self.mu.shape)
@@ -53,10 +59,11 @@ class LiteralModel:
                     self.rates[link] = rate
                 self.listed = change.get("conflicts", self.listed)
                 self.positions |= change.get("positions", {})
+                self.rates = self.air.long_term(self.rates)
+                self.history.append(list(self.rates))
                 self._find_conflicts()
             if change["slot"] + self.document.get("bias_delay", 0) == self.slot:
-                for link, rate in change.get("rates", []):
-                    self.known_rates[link] = rate
+                self.known_rates = self.history.pop(0)
                 self._find_biases()
 
     def _find_conflicts(self):
@@ -66,14 +73,14 @@ class LiteralModel:
 
         def is_near(i, j):
             by_distance = "distance" in rule and math.dist(places[i], places[j]) <= rule["distance"]
-            return i == j or j in hops.get(i, ()) or by_distance
+            return j in hops.get(i, ()) or by_distance
 
         self.conflicts = [
             {
                 b
                 for b, theirs in enumerate(self.ends)
                 if a != b
-                if any(is_near(i, j) for i in mine for j in theirs)
+                if (not {*mine} & {*theirs} and any(is_near(i, j) for i in mine for j in theirs))
                 or [a, b] in self.listed
                 or [b, a] in self.listed
             }
@@ -88,7 +95,10 @@ class LiteralModel:
         rates = link_rates * 2 + virtual[virtual > 0].tolist()
 
         def weight(rate):
-            return max(1, round(np.mean(rates) * max(rates) / rate * 1024)) / 1024
+            return (
+                max(1, round(self.document.get("bias_scale", np.mean(rates) * max(rates)) / rate * 1024))
+                / 1024
+            )
 
         graph = nx.empty_graph(len(self.mu), nx.DiGraph)
         for (a, b), rate in zip(self.ends, self.known_rates, strict=True):
@@ -114,35 +124,75 @@ class LiteralModel:
     def records(self):
         columns = ["task", "type", "born", "finished", "hops", "node"]
         columns += ["dropped"] * any("deadline" in kind for kind in self.types)
+        columns += ["size"] * any(isinstance(kind.get("size"), list) for kind in self.types)
         return [{name: job[name] for name in columns} for job in self.jobs]
 
     def step(self, action):
         links, cells = len(self.ends), self.mu.size
-        self.on_links = action[:links] if self.control in ("schedule", "full") else np.zeros(links)
-        on_queues = {"bias": action, "full": action[links : links + cells]}.get(self.control, np.zeros(cells))
-        self.on_queues, joules_before = np.reshape(on_queues, self.mu.shape), self.joules
+        control = "full" if self.control == "resources" else self.control
+        self.on_links = action[:links] if control in ("schedule", "full") else np.zeros(links)
+        on_queues = {"bias": action, "full": action[links : links + cells]}.get(control, np.zeros(cells))
+        self.on_queues, self.spent = np.reshape(on_queues, self.mu.shape), np.zeros(len(self.mu))
+        rest = np.array(action[links + 2 * cells :] if self.control == "resources" else [], float)
+        on_nodes, self.on_power = rest[: len(self.mu)], np.append(rest[len(self.mu) :], np.zeros(links))
+        self.flat = {node for node, charge in self.charges.items() if charge < 1e-9}
         self._change()
         self._arrive(action)
         present = [job for job in self.jobs if job["finished"] == job["dropped"] == -1]
         self._compute()
         offers = [self._offer(link, action) for link in range(links)]
-        self.active = lgs_by_rounds([offer[0] for offer in offers], self.conflicts)
+        self.active, self.landing = self._schedule(offers), []
         for link in self.active:
-            self._transmit(link, *offers[link][1:])
+            self._use(link, offers)
+        for landing in self.landing:
+            self._land(*landing)
         self._hand_on()
         misses = sum(self._drop(job) for job in present)
-        energy = self.document.get("energy_price", 0) * (self.joules - joules_before)
+        for node, charge in self.charges.items():
+            battery = self.document["nodes"][node]["battery"]
+            self.charges[node] = min(
+                battery["capacity"], charge - self.spent[node] + battery.get("harvest", 0)
+            )
+        self.joules, self.flat_slots = self.joules + self.spent.sum(), self.flat_slots + len(self.flat)
+        energy = self.document.get("energy_price", 0) * self.spent.sum()
         self.costs.append(sum(job["priority"] for job in present) + misses + energy)
-        if self.control == "full":
-            self.starting = np.reshape(action[links + cells :], self.mu.shape).astype(float)
+        if control == "full":
+            self.starting = np.reshape(action[links + cells : links + 2 * cells], self.mu.shape).astype(float)
+        self.speeds = 4 ** np.minimum(on_nodes, 0) if len(on_nodes) else self.speeds
+        self.active.sort()
         self.slot += 1
+
+    def _power(self, link):
+        return 100 ** min(self.on_power[link], 0) if link in self.air.wireless else 1
+
+    def _true_rate(self, link, offers, active):
+        on_air = [(other, offers[other][1], self._power(other)) for other in active]
+        return self.air.true_rate(link, self.slot, self._power(link), offers[link][2], on_air)
+
+    def _schedule(self, offers):
+        active, protection = [], self.air.radio.get("protection", 0.5)
+        for link in sorted(range(len(offers)), key=lambda link: -offers[link][0]):
+            radios = [self.document["nodes"][end].get("radios", 1) for end in self.ends[link]]
+            used = [sum(end in self.ends[other] for other in active) for end in self.ends[link]]
+            if offers[link][0] <= 0 or self.on_power[link] <= -1 or np.any(np.equal(used, radios)):
+                continue
+            if not self.conflicts[link] & {*active} and all(
+                self._true_rate(each, offers, [*active, link])
+                >= protection * self._true_rate(each, offers, [])
+                for each in self.air.wireless & {*active, link}
+            ):
+                active.append(link)
+        return active
 
     def _packets(self, node, queue):
         return sum(job["packets"] for job in self.queues[node, queue])
 
     def _take(self, node, queue, job):
+        was_first = self.queues[node, queue][0] is job
         self.queues[node, queue].remove(job)
-        if not self.queues[node, queue]:
+        if not self.queues[node, queue] or (
+            was_first and job["dropped"] >= 0 and self.document.get("abort_dropped")
+        ):
             self.progress = {key: value for key, value in self.progress.items() if key[1:] != (node, queue)}
 
     def _arrive(self, action):
@@ -155,8 +205,9 @@ class LiteralModel:
                     "node": -1,
                     "dropped": -1,
                     "source": source,
-                    "packets": self.sizes[kind],
+                    "packets": next(self.job_sizes[number], int(self.sizes[kind])),
                 }
+                job["size"] = job["packets"]
                 self.jobs.append(job | {"priority": self.types[kind].get("priority", 1)})
                 goal = self._destination(source, kind, action) if self.control == "offload" else source
                 self.queues[source, (TYPE, kind) if goal == source else (TRANSIT, goal)].append(self.jobs[-1])
@@ -173,7 +224,7 @@ class LiteralModel:
 
     def _compute(self):
         for node, free in enumerate(self.free):
-            is_out = self._is_out("node", self.document["nodes"][node]["id"])
+            is_out = self._is_out("node", self.document["nodes"][node]["id"]) or node in self.flat
             while min(free) < self.slot + 1 - 1e-9 and not is_out:
                 work = {
                     c: queue[0]["priority"] * len(queue) / mu * math.exp(4 * self.starting[node, c])
@@ -183,10 +234,15 @@ class LiteralModel:
                 if not work:
                     break
                 kind, processor = max(work, key=work.get), free.index(min(free))
-                free[processor] = max(free[processor], self.slot) + len(free) / self.mu[node, kind]
                 self._take(node, (TYPE, kind), job := self.queues[node, (TYPE, kind)][0])
-                self.in_service.append((math.ceil(free[processor] - 1e-9) - 1, job, node, kind))
-                self.joules += self.power[node]["compute"] / self.mu[node, kind]
+                stretch, speed = job["packets"] / self.sizes[kind], self.speeds[node]
+                free[processor] = max(free[processor], self.slot) + stretch * len(free) / (
+                    self.mu[node, kind] * speed
+                )
+                self.in_service.append(
+                    (math.ceil(free[processor] - 1e-9) - 1, job, node, kind, processor, speed)
+                )
+                self.spent[node] += stretch * speed**2 * self.power[node]["compute"] / self.mu[node, kind]
 
     def _pressure(self, sender, receiver, queue):
         def potential(node):
@@ -202,57 +258,72 @@ class LiteralModel:
     def _has_path(self, node, queue):
         return (("sink", queue[1]) if queue[0] == TYPE else queue[1]) in self.distance[node]
 
-    def _best(self, directions, queues):
+    def _best(self, directions, queues, *, is_chosen=False):
         options = [
             (self._pressure(i, j, q), i, j, q)
             for i, j in directions
             for q in queues
-            if self.queues[i, q]
-            and (self.control == "links" or (self._has_path(i, q) and self._has_path(j, q)))
+            if self.queues[i, q] and (is_chosen or (self._has_path(i, q) and self._has_path(j, q)))
         ]
         return max(options, key=lambda option: option[0], default=(0, 0, 0, None))
 
     def _offer(self, link, action):
-        rate = (
-            0
-            if self._is_out("link", link) or not self.rates[link]
-            else self.document["links"][link]["trace"][self.slot]
-        )
+        if self._is_out("link", link) or not self.rates[link] or self.flat & {*self.ends[link]}:
+            rate = 0
+        elif link in self.air.wireless:
+            rate = self.air.true_rate(link, self.slot)
+        else:
+            rate = self.document["links"][link]["trace"][self.slot]
         directions = [self.ends[link], self.ends[link][::-1]]
         results = [(RESULT, client) for client in self.clients]
         if self.control == "links":
             kind, direction = divmod(action[link] - 1, 2)
             queue = (
-                self._best([directions[direction]], results)[3] if kind == len(self.types) else (TYPE, kind)
+                self._best([directions[direction]], results, is_chosen=True)[3]
+                if kind == len(self.types)
+                else (TYPE, kind)
             )
             sender, receiver = directions[direction]
             return min(rate, self._packets(sender, queue)), sender, receiver, queue, rate
-        separated = self.control == "offload"
-        moving = (
-            [(TRANSIT, s) for s in self.servers] if separated else [(TYPE, c) for c in range(len(self.types))]
-        )
-        pressure, *move = self._best(directions, moving + results)
+        pressure, *move = self._best(directions, self._moving())
         return pressure * rate * math.exp(4 * float(self.on_links[link])), *move, rate
 
-    def _transmit(self, link, sender, receiver, queue, rate):
-        budget, waiting = rate + self.progress.pop((link, sender, queue), 0), self.queues[sender, queue]
-        while waiting and waiting[0]["packets"] <= budget:
-            self._take(sender, queue, job := waiting[0])
-            budget -= job["packets"]
-            job["hops"] += 1
-            if queue == (RESULT, receiver):
-                job.update(finished=self.slot, node=job["host"])
-            else:
-                self.queues[receiver, (TYPE, job["type"]) if queue == (TRANSIT, receiver) else queue].append(
-                    job
-                )
-        if waiting:
-            self.progress[link, sender, queue] = budget
-        share = 1 if waiting else max(rate - budget, 0) / rate
-        self.joules += (self.power[sender]["send"] + self.power[receiver]["receive"]) * share
+    def _moving(self):
+        transit, types = [(TRANSIT, s) for s in self.servers], [(TYPE, c) for c in range(len(self.types))]
+        return (transit if self.control == "offload" else types) + [
+            (RESULT, client) for client in self.clients
+        ]
+
+    def _use(self, link, offers):
+        _, sender, receiver, queue, rate = offers[link]
+        left = rate = self._true_rate(link, offers, self.active) if link in self.air.wireless else rate
+        while True:
+            budget, waiting = left + self.progress.pop((link, sender, queue), 0), self.queues[sender, queue]
+            while waiting and waiting[0]["packets"] <= budget:
+                self._take(sender, queue, job := waiting[0])
+                budget -= job["packets"]
+                self.landing.append((job, receiver, queue))
+            if waiting:
+                self.progress[link, sender, queue] = budget
+            left = min(left, budget)
+            pressure, *_, queue = self._best([(sender, receiver)], self._moving())
+            if waiting or not left or pressure <= 0 or not self.document.get("link_sharing"):
+                break
+        share, circuit = 1 if waiting else rate and (rate - left) / rate, self.air.radio.get("circuit", 0)
+        self.spent[sender] += (
+            self.power[sender]["send"] * (circuit + (1 - circuit) * self._power(link)) * share
+        )
+        self.spent[receiver] += self.power[receiver]["receive"] * share
+
+    def _land(self, job, receiver, queue):
+        job["hops"] += 1
+        if queue == (RESULT, receiver):
+            job.update(finished=self.slot, node=job["host"])
+        else:
+            self.queues[receiver, (TYPE, job["type"]) if queue == (TRANSIT, receiver) else queue].append(job)
 
     def _hand_on(self):
-        for last_slot, job, node, stage in self.in_service:
+        for last_slot, job, node, stage, *_ in self.in_service:
             if last_slot != self.slot or job["dropped"] >= 0:
                 continue
             kind, job["host"] = self.types[stage], node
@@ -273,4 +344,11 @@ class LiteralModel:
         for key, queue in list(self.queues.items()):
             if job in queue:
                 self._take(*key, job)
+        for last_slot, held, node, _, processor, speed in self.in_service:
+            if held is job and last_slot > self.slot and self.document.get("abort_dropped"):
+                free = self.free[node]
+                self.spent[node] -= (
+                    (free[processor] - self.slot - 1) * speed**3 * self.power[node]["compute"] / len(free)
+                )
+                free[processor] = self.slot + 1
         return job["priority"] * kind.get("miss_penalty", kind["deadline"])

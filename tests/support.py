@@ -20,7 +20,7 @@ from offload_env.engine._threads import default_threads
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
-CONTROLS = ["schedule", "bias", "offload", "links", "full"]
+CONTROLS = ["schedule", "bias", "offload", "links", "full", "resources"]
 FEATURES = ["size", "priority", "deadline", "next", "result", "power"]
 COMMAND = [sys.executable, "-m", "offload_training"]
 

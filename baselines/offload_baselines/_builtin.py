@@ -16,7 +16,7 @@ from offload_baselines.tuned import spbp_tuned
 from offload_env import InputError
 from offload_env.internal import load_object, no_effect, require_extra, split_spec, suggestion
 
-RULES = ("joint_spbp", "spbp_spbp", "bp_spbp", "joint_lp", "nearest", "random")
+RULES = ("joint_spbp", "spbp_spbp", "bp_spbp", "joint_lp", "nearest", "random", "local", "random_server")
 LEARNED = ("gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload", "gcn_full")
 BUILT_IN = (*RULES, "maxweight", *LEARNED, "spbp_tuned")
 
@@ -106,7 +106,7 @@ def get_policy(name: str | os.PathLike[str], model: Any = None) -> Policy:
 def _as_policy(rule: str) -> Policy:
     if rule == "random":
         return Policy(act := _as_actions.Random(), name=rule, on_reset=act.reset)
-    if rule in ("bp_spbp", "joint_lp"):
+    if rule in ("bp_spbp", "joint_lp", "random_server"):
         raise InputError(
             f"{rule} chooses for each job by itself, which no action can express; pass its name to "
             "evaluate() or play()"

@@ -9,7 +9,7 @@ __all__ = ["joint_spbp_links"]
 
 def joint_spbp_links(obs: dict[str, np.ndarray]) -> np.ndarray:
     """Joint SP-BP with LGS, for `control="links"`. Where links interfere, pass `observe_conflicts=True`."""
-    if unknown := obs.keys() & {"size", "priority", "result_size"}:
+    if unknown := obs.keys() & {"size", "priority", "result_size", "radios", "leakage"}:
         raise InputError(f"joint_spbp_links is written for plain jobs, and would overlook {min(unknown)}")
     queue, links = obs["queue"], obs["links"]
     potential = queue.astype(float) + obs["bias"]

@@ -62,13 +62,23 @@ def _varying(summary: pd.DataFrame, beside: str) -> list[str]:
     ]
 
 
+def _in_units(summary: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
+    """With makespans in milliseconds if every row has those, and the labels that go with it."""
+    if "makespan_ms" not in summary or summary["makespan_ms"].count() < summary["makespan"].count():
+        return summary, LABELS
+    times = summary.filter(["makespan", "makespan_low", "makespan_high", "floor"])
+    scaled = times.mul(summary["makespan_ms"] / summary["makespan"], axis=0)
+    return summary.assign(**scaled), LABELS | {"makespan": "makespan (ms)"}
+
+
 def plot_summary(summary: pd.DataFrame, against: str = "load") -> Figure:
     """The metrics of `summarize` with their 95% intervals, against the load or a swept argument.
 
     Other such values get a line each. With only one value to plot against, each policy gets a row instead.
     """
     metric, paired = summary["metric"].iloc[0], comparison(summary)
-    labels = LABELS | {paired: f"{metric} {paired} to {summary['reference'].iloc[0]}"}
+    summary, labels = _in_units(summary)
+    labels = labels | {paired: f"{metric} {paired} to {summary['reference'].iloc[0]}"}
     usual = ["makespan", *COSTS * has_costs(summary), "hops", "delivery_ratio"]
     shown = list(dict.fromkeys([metric, paired, *usual]))[: 6 if has_costs(summary) else 4]
     lines, is_curve = list(_lines(summary, _varying(summary, against))), summary[against].nunique() > 1
@@ -148,7 +158,7 @@ def plot_types(summary: pd.DataFrame) -> Figure:
 
 def plot_energy(summary: pd.DataFrame) -> Figure:
     """Delay against energy, over a sweep of `energy_price`. Each point is marked with its prices."""
-    figure = new_figure(7, 5)
+    figure, (summary, labels) = new_figure(7, 5), _in_units(summary)
     axes, handles = figure.subplots(), {}
     for name, style, group in _lines(summary, _varying(summary, "energy_price")):
         rows = group.sort_values("energy_price")
@@ -156,7 +166,7 @@ def plot_energy(summary: pd.DataFrame) -> Figure:
         for point, prices in rows.groupby(["energy", "makespan"])["energy_price"]:
             text = "any price" if len(prices) == len(rows) > 1 else ", ".join(map(label, prices))
             axes.annotate(text, point, (4, 4), textcoords="offset points", fontsize=8)
-    axes.set(xlabel=LABELS["energy"], ylabel=LABELS["makespan"])
+    axes.set(xlabel=LABELS["energy"], ylabel=labels["makespan"])
     axes.margins(0.12)
     axes.grid(alpha=0.3)
     add_legend(figure, list(handles.values()), list(handles))
@@ -170,8 +180,13 @@ def plot_delays(episodes: Mapping[str, Episode | Iterable[Episode]]) -> Figure:
     """
     figure = new_figure(6.4, 4.4)
     axes, handles, styles = figure.subplots(), [], line_styles(map(str, episodes))
-    for name, given in episodes.items():
-        each = [one.makespan_counts for one in ([given] if isinstance(given, Episode) else given)]
+    played = {
+        name: [given] if isinstance(given, Episode) else list(given) for name, given in episodes.items()
+    }
+    lengths = {one.scenario.units.slot_length for group in played.values() for one in group}
+    milliseconds = 1000 * (lengths.pop() or 0) if len(lengths) == 1 else 0
+    for name, group in played.items():
+        each = [one.makespan_counts for one in group]
         counts = np.zeros(max(map(len, each), default=0), np.int64)
         for one in each:
             counts[: len(one)] += one
@@ -179,11 +194,19 @@ def plot_delays(episodes: Mapping[str, Episode | Iterable[Episode]]) -> Figure:
             raise InputError(f"the episodes of {name!r} have no jobs")
         longer = 1 - np.trim_zeros(counts, "b").cumsum() / counts.sum()
         handles += axes.plot(
-            np.where(longer > 0, longer, np.nan), drawstyle="steps-post", markevery=0.15, **styles[str(name)]
+            np.arange(len(longer)) * (milliseconds or 1),
+            np.where(longer > 0, longer, np.nan),
+            drawstyle="steps-post",
+            markevery=0.15,
+            **styles[str(name)],
         )
     if not handles:
         raise InputError("there are no episodes to plot")
-    axes.set(xlabel=LABELS["makespan"], ylabel="share of jobs that took longer", yscale="log")
+    axes.set(
+        xlabel="makespan (ms)" if milliseconds else LABELS["makespan"],
+        ylabel="share of jobs that took longer",
+        yscale="log",
+    )
     axes.grid(alpha=0.3)
     add_legend(figure, handles, list(map(str, episodes)))
     return figure

@@ -10,6 +10,7 @@ from offload_env.engine._native import prefetch
 from offload_env.engine._queues import enqueue, give_birth, is_scattered, packets_in
 from offload_env.engine._random import bits, uniform
 from offload_env.engine._state import NONE, World
+from offload_env.engine.jobs._sizes import is_drawn, size_of
 from offload_env.scenario._formulas import spbp_cost
 
 _STAY = 1  # in an `offload` action; 0 is the SPBP rule, and 2 + s is server s
@@ -66,6 +67,35 @@ def arrive_at_nearest(world: World) -> None:
         _dispatch(world, index, task.due, best)
 
 
+@Step.varying
+def arrive_at_random_server(world: World) -> None:
+    """Each job draws among the able servers within reach. Without one it stays, or takes any that is able."""
+    for place in range(world.episode.due_tasks):
+        index = world.due_tasks[place]
+        task = world.tasks[index]
+        origin: Any = np.int64(task.source)
+        if not _count_usable(world, origin, task.type):
+            if world.service[task.source, task.type].all_stages:
+                _keep(world, index, task.due)
+                continue
+            origin = np.int64(NONE)
+        usable = _count_usable(world, origin, task.type)
+        for _ in range(task.due):
+            skip, server = int(uniform(bits(world.episode.choice_key, world.episode.born)) * usable), NONE
+            while skip >= 0:
+                server += 1
+                skip -= _server_queue(world, origin, server, task.type) < math.inf
+            _dispatch(world, index, 1, server)
+
+
+@compiled
+def _count_usable(world: World, origin: Any, kind: int) -> int:
+    count = 0
+    for server in range(len(world.servers)):
+        count += _server_queue(world, origin, server, kind) < math.inf
+    return count
+
+
 @compiled
 def _distance(world: World, source: int, server: int) -> float:
     """D, and infinity where there is no path."""
@@ -89,8 +119,13 @@ def _place_by_spbp(world: World, index: int) -> None:
     staying = 0
     if service[task.source, task.type].all_stages:
         here = _spbp_cost(0.0, queues[task.source, task.type].bias, packets_in(world, task.source, task.type))
-        size = world.types[task.type].size if world.extended else 1
-        staying = int(min(max((best_cost - here) / size + 1, 0.0), task.due))
+        if is_drawn(world, task.type):
+            while staying < task.due and here <= best_cost:
+                here += size_of(world, index, world.births[index].count + staying)
+                staying += 1
+        else:
+            size = world.types[task.type].size if world.extended else 1
+            staying = int(min(max((best_cost - here) / size + 1, 0.0), task.due))
     if staying:
         _keep(world, index, staying)
     if staying < task.due:
@@ -151,10 +186,22 @@ def _server_with_queue(world: World, origin: Any, kind: int, length: float, skip
 
 @compiled
 def _keep(world: World, index: int, count: int) -> None:
-    task = world.tasks[index]
-    enqueue(world, task.source, task.type, give_birth(world, index, count))
+    _add_jobs(world, index, count, world.tasks[index].type)
 
 
 @compiled
 def _dispatch(world: World, index: int, count: int, server: int) -> None:
-    enqueue(world, world.tasks[index].source, world.servers[server].column, give_birth(world, index, count))
+    _add_jobs(world, index, count, world.servers[server].column)
+
+
+@compiled
+def _add_jobs(world: World, index: int, count: int, column: int) -> None:
+    """A job that draws its size is a run of its own."""
+    task = world.tasks[index]
+    draws = is_drawn(world, task.type)
+    for _ in range(count if draws else 1):
+        born = give_birth(world, index, 1 if draws else count)
+        if draws:
+            world.runs[born].station = size_of(world, index, world.births[index].count)
+            world.births[index].count += 1
+        enqueue(world, task.source, column, born)

@@ -8,10 +8,11 @@ import numpy as np
 from offload_env.engine._compile import Step, compiled
 from offload_env.engine._leave import count_finished, record
 from offload_env.engine._native import prefetch
-from offload_env.engine._queues import dequeue, discard, is_scattered, may_wait, push
+from offload_env.engine._queues import dequeue, discard, drawn_size, is_scattered, may_wait, push
 from offload_env.engine._state import NONE, World
 from offload_env.engine.jobs._costs import charge_delay
-from offload_env.scenario._formulas import ACTION_GAIN, HOLD_BACK, NEVER, TOLERANCE
+from offload_env.engine.jobs._sizes import is_drawn
+from offload_env.scenario._formulas import ACTION_GAIN, HOLD_BACK, NEVER, SPEED_RANGE, TOLERANCE
 
 _SLOT_END = 1 - TOLERANCE
 _LOOKAHEAD = 8  # nodes
@@ -19,17 +20,23 @@ _LOOKAHEAD = 8  # nodes
 
 @Step.varying
 def compute(world: World) -> None:
-    _compute(world, False)
+    _compute(world, False, False)
 
 
 @Step.varying
 def compute_by_action(world: World) -> None:
     """Under `full`, by the action of the slot before."""
-    _compute(world, True)
+    _compute(world, True, False)
+
+
+@Step.varying
+def compute_at_speeds(world: World) -> None:
+    """Under `resources`, likewise."""
+    _compute(world, True, True)
 
 
 @compiled
-def _compute(world: World, steered: bool) -> None:
+def _compute(world: World, steered: bool, paced: bool) -> None:
     episode, nodes = world.episode, world.nodes
     episode.in_system = episode.born - episode.finished - episode.dropped
     episode.computed += 1
@@ -52,7 +59,8 @@ def _compute(world: World, steered: bool) -> None:
         if nodes[index].in_service:
             _end_earlier_jobs(world, index)
         if not nodes[index].outages:
-            _start_jobs(world, index, steered)
+            action = world.action[episode.speed_action + index] if paced else 0.0
+            _start_jobs(world, index, steered, SPEED_RANGE ** max(action, -1.0) if action < 0 else 1.0)
 
 
 @compiled
@@ -130,7 +138,7 @@ def _longest_free(world: World, node: Any) -> int:
 
 
 @compiled
-def _start_jobs(world: World, index: int, steered: bool) -> None:
+def _start_jobs(world: World, index: int, steered: bool, speed: float) -> None:
     node, slot, kind, alone = world.nodes[index], world.episode.slot, NONE, False
     while True:
         if not alone:
@@ -143,19 +151,23 @@ def _start_jobs(world: World, index: int, steered: bool) -> None:
         if start >= _SLOT_END:
             return
         queue, service = world.queues[index, kind], world.service[index, kind]
-        count = 1
-        if alone and node.processors == 1:  # nothing can come between the jobs of this run
-            count = min(world.runs[queue.head].count, math.ceil((_SLOT_END - start) * service.pace))
-        end, last_slot = start + count * service.duration, slot
+        count, stretch, duration = 1, 1.0, service.duration / speed
+        if is_drawn(world, kind):
+            stretch = drawn_size(world.runs[queue.head]) / world.types[kind].mean_size
+            duration *= stretch
+        elif alone and node.processors == 1:  # nothing can come between the jobs of this run
+            count = min(world.runs[queue.head].count, math.ceil((_SLOT_END - start) * service.pace * speed))
+        end, last_slot = start + count * duration, slot
         if end - TOLERANCE > 1 and count > 1:
             count -= 1  # the last one ends in a later slot, and takes the next turn
-            end = start + count * service.duration
+            end = start + count * duration
         elif end - TOLERANCE > 1:
             processor.finish_slot = last_slot = min(slot + math.ceil(end - TOLERANCE) - 1, NEVER)
             node.in_service += 1
         processor.free, processor.since = end, slot
         if world.extended:
-            _start_stage(world, index, kind, count, np.int64(place) if last_slot > slot else NONE)
+            holder = np.int64(place) if last_slot > slot else NONE
+            _start_stage(world, index, kind, count, holder, stretch, speed)
         else:
             _start_whole_jobs(world, index, queue, count, processor, last_slot)
         if (alone & (queue.length == 0)) | ((node.processors == 1) & (end >= _SLOT_END)):
@@ -178,16 +190,19 @@ def _start_whole_jobs(
 
 
 @compiled
-def _start_stage(world: World, index: int, kind: int, count: int, holder: Any) -> None:
+def _start_stage(
+    world: World, index: int, kind: int, count: int, holder: Any, stretch: float, speed: float
+) -> None:
     """`holder` is the processor that keeps the job beyond this slot, or NONE."""
     started = dequeue(world, index, kind, count)
     run, account = world.runs[started], world.accounts[index]
     run.station = index * len(world.types) + kind
-    joules = count * account.compute / world.service[index, kind].rate
+    joules = count * account.compute / world.service[index, kind].rate * (stretch * speed * speed)
     account.joules += joules
     world.totals[world.tasks[run.task].type].joules_now += joules
     if holder == NONE:
         push(world, world.served[0], started)
     else:
         world.held[holder].run, world.held[holder].start = started, world.episode.starts
+        world.held[holder].power = speed**3 * account.compute / world.nodes[index].processors
         world.episode.starts += 1

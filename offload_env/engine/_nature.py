@@ -7,6 +7,8 @@ import numpy as np
 from offload_env.engine._compile import Step, compiled
 from offload_env.engine._random import bits, normal, uniform
 from offload_env.engine._state import NONE, POISSON_TABLE, World
+from offload_env.engine.radios._channel import rate_at
+from offload_env.engine.radios._tables import WIRELESS
 
 
 @Step
@@ -68,6 +70,8 @@ def link_rate(world: World, index: int, key: np.uint64) -> int:
     if link.outages:
         return 0
     if link.trace != NONE:
+        if link.trace == WIRELESS:
+            return rate_at(world, world.signals[index].fading * world.signals[index].mean)
         return world.link_traces[link.trace, world.episode.slot]
     draw = bits(key, index)
     if link.std == 0:
@@ -99,5 +103,6 @@ def forget_future(world: World) -> None:
         task.stop = episode.horizon if task.start <= episode.slot < task.stop else 0
         task.trace = NONE
     for index in range(len(world.channels)):
-        world.channels[index].trace = NONE
+        world.channels[index].trace = min(world.channels[index].trace, NONE)  # a wireless link stays one
+    episode.is_guessed = True
     episode.next_outage, episode.changes = len(world.outages), episode.changed

@@ -72,6 +72,23 @@ def best_results(world: World, sender: int, receiver: int, needs_path: bool = Fa
 
 
 @compiled
+def best_towards(world: World, sender: int, receiver: int, bias_step: float) -> int:
+    """The column that the sender would offer in this direction, or NONE."""
+    best, best_column, is_split = 0.0, NONE, world.episode.is_split
+    for column in range(int(world.episode.first_commodity), int(world.episode.end_commodity)):
+        if not is_split or _is_open(world, sender, receiver, column):
+            drop = _potential(world, sender, column, bias_step) - _potential(
+                world, receiver, column, bias_step
+            )
+            pressure = _backpressure(world, sender, column, drop)
+            best, best_column = (pressure, column) if pressure > best else (best, best_column)
+    if world.extended:
+        pressure, column = best_results(world, sender, receiver, is_split)
+        return column if pressure > best else best_column
+    return best_column
+
+
+@compiled
 def _clipped(world: World, index: int) -> float:
     return min(max(world.action[index], -1.0), 1.0)
 

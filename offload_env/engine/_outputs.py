@@ -11,7 +11,7 @@ DELAY_BINS = 256  # of the counter `delay_counts`; the last one also takes every
 
 def _mask(axis: str, needs: str, places: str) -> Output:
     def ones(scenario: Any, _: Any) -> np.ndarray:
-        is_written = places == "conflicts" and scenario.features.changes
+        is_written = places == "conflicts" and scenario.features.timeline
         return np.ones(0 if is_written else len(getattr(scenario._network, places)))
 
     return Output(axis, f"pad {needs}", high="flag", fixed=ones, is_rewritten=axis in "EK")
@@ -26,7 +26,7 @@ def _distances(scenario: Any, world: Any) -> np.ndarray:
 
 
 def _conflicts(scenario: Any, _: Any) -> np.ndarray:
-    return np.zeros((0, 2)) if scenario.features.changes else scenario.conflicts
+    return np.zeros((0, 2)) if scenario.features.timeline else scenario.conflicts
 
 
 FIELDS = {

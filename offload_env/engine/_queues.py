@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from offload_env.engine._compile import compiled
 from offload_env.engine._state import JOBS, NONE, RESULTS, World
 from offload_env.scenario._formulas import NEVER
@@ -38,14 +40,21 @@ def type_of(world: World, run: Any) -> Any:
 
 
 @compiled
+def drawn_size(run: Any) -> Any:
+    """Of a job that has not been computed yet."""
+    return np.int64(run.station)
+
+
+@compiled
 def packets_of(world: World, run: Any, column: int) -> int:
     """Of each job of a run, while it is in that column."""
     if not world.extended:
         return 1
     holds = world.columns[column].holds
     if holds == JOBS:
-        return world.types[column].size
-    return type_of(world, run).result if holds == RESULTS else type_of(world, run).size
+        return world.types[column].size or drawn_size(run)
+    kind = type_of(world, run)
+    return kind.result if holds == RESULTS else kind.size or drawn_size(run)
 
 
 @compiled

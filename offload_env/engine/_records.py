@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from offload_env.engine._state import NONE, World
+from offload_env.engine.jobs._sizes import sizes_at_birth
 
 JOB_COLUMNS = ("task", "type", "born", "finished", "hops", "node")
 
@@ -24,6 +25,8 @@ def metrics(world: World) -> dict[str, float]:
         found |= {
             name: float(sums.sum()) / jobs if jobs else math.nan for name, sums in cost_sums(world).items()
         }
+    if batteries := int(world.episode["batteries"]):
+        found["flat"] = int(world.episode["flat_slots"]) / (batteries * max(int(world.episode["slot"]), 1))
     return found
 
 
@@ -69,4 +72,7 @@ def job_columns(world: World) -> dict[str, np.ndarray]:
     order = np.argsort(groups["first"])
     counts = groups["count"][order]
     names = [*JOB_COLUMNS, *["dropped"] * bool(world.episode["has_costs"] and world.types["deadline"].any())]
-    return {name: np.repeat(groups[name][order].astype(np.int64), counts) for name in names}
+    columns = {name: np.repeat(groups[name][order].astype(np.int64), counts) for name in names}
+    if world.episode["has_costs"] and world.types["lowest"].any():
+        columns["size"] = sizes_at_birth(world, columns["task"])
+    return columns

@@ -29,6 +29,7 @@ class Scheme(NamedTuple):
     # A separated scheme gives each new job a destination, and so decides before Arrive.
     # A joint one decides between Compute and Offer.
     separated: bool = False
+    sets_power: bool = False
 
 
 class Feature(NamedTuple):

@@ -67,9 +67,8 @@ def start_episode(
     separated: bool,
     recording: bool,
     counting: bool = False,
-    action_parts: tuple[int, int] = (0, 0),
 ) -> None:
-    """Leaves the World before the first Arrive. `action_parts` says where an action's parts begin."""
+    """Leaves the World before the first Arrive."""
     if separated:
         require_destinations(scenario)
     network = scenario._network
@@ -80,7 +79,6 @@ def start_episode(
     episode["horizon"], episode["recording"], episode["counting"] = scenario.horizon, recording, counting
     episode["bias_step"] = ACTION_GAIN * scenario._graph.mean_link_weight
     episode["expected_arrivals"] = expected_jobs / scenario.horizon or 1
-    episode["bias_action"], episode["service_action"] = action_parts
     world.blank("history", HISTORY_SLOTS)
     _add_nodes(world, network)
     world.service["all_stages"] = scenario.computes_all_stages
@@ -124,7 +122,7 @@ def _add_queues(world: World, scenario: ScenarioData, separated: bool) -> None:
     world.blank("queues", nodes, len(columns))
     world.queues["bias"][:, :types] = scenario._graph.bias
     distances = scenario._graph.distances_to(destinations)
-    if scenario.features.changes:
+    if scenario.features.timeline:
         world.episode["is_split"] = np.isinf(distances).any() or not scenario._graph.bias.all()
         distances[np.isinf(distances)] = 0
     world.queues["bias"][:, types:] = distances

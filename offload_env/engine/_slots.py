@@ -4,12 +4,14 @@ import functools
 
 from offload_env.engine import _arrive, _nature, _observe, _offer
 from offload_env.engine._compile import Step
-from offload_env.engine._compute import compute_by_action
+from offload_env.engine._compute import compute_at_speeds, compute_by_action
 from offload_env.engine._drivers import Program
 from offload_env.engine._scheme import Feature, Scheme
 from offload_env.engine._state import World
+from offload_env.engine.batteries._feature import BATTERIES
 from offload_env.engine.changes._feature import CHANGES
 from offload_env.engine.jobs._feature import JOBS_WITH_COSTS
+from offload_env.engine.radios._feature import AIR, TURNS
 from offload_env.scenario._job_types import Features
 
 CONTROL_SCHEMES = {
@@ -21,14 +23,17 @@ CONTROL_SCHEMES = {
         compute=compute_by_action, offer=_offer.offer_with_bias, weigh=(_offer.weigh, _offer.scale_by_action)
     ),
 }
+CONTROL_SCHEMES["resources"] = CONTROL_SCHEMES["full"]._replace(compute=compute_at_speeds, sets_power=True)
 RULE_SCHEMES = {
     "joint_spbp": Scheme(),
     "spbp_spbp": Scheme(arrive=_arrive.arrive_by_spbp, separated=True),
     "bp_spbp": Scheme(arrive=_arrive.arrive_by_shortest_queue, separated=True),
     "nearest": Scheme(arrive=_arrive.arrive_at_nearest, separated=True),
     "random": Scheme(weigh=(_offer.weigh, _offer.scale_at_random)),
+    "local": Scheme(arrive=_arrive.arrive_at_nearest, separated=True),
+    "random_server": Scheme(arrive=_arrive.arrive_at_random_server, separated=True),
 }
-_FEATURES = (JOBS_WITH_COSTS, CHANGES)
+_FEATURES = (JOBS_WITH_COSTS, CHANGES, TURNS, AIR, BATTERIES)
 
 
 def used(features: Features) -> list[Feature]:

@@ -10,8 +10,10 @@ import numpy as np
 
 from offload_env.engine import _outputs
 from offload_env.engine._tables import QUEUE, SHARED, record, tables_of
+from offload_env.engine.batteries import _tables as batteries
 from offload_env.engine.changes import _tables as changes
 from offload_env.engine.jobs import _tables as jobs
+from offload_env.engine.radios import _tables as radios
 from offload_env.engine.routes import _tables as routes
 
 NONE = -1
@@ -25,6 +27,7 @@ EPISODE = record(
     computed="i8",  # how many slots have had their Compute
     revealed="i8",  # how many slots have had all their link rates drawn
     future="i8",  # the seed of a fork's own future
+    is_guessed="?",  # a fork draws its own future, so traces no longer count
     arrival_key="u8",
     channel_key="u8",
     choice_key="u8",
@@ -44,8 +47,10 @@ EPISODE = record(
     # Every link weighs these columns of `queues`. Those before never move, and those after are results.
     first_commodity="u4",
     end_commodity="u4",
-    bias_action="u4",  # where these two parts of an action begin
+    bias_action="u4",  # where these parts of an action begin
     service_action="u4",
+    speed_action="u4",
+    power_action="u4",
     contenders="i8",
     winners="i8",
     bias_step="f8",  # 4 h
@@ -55,6 +60,8 @@ EPISODE = record(
     in_range="i8",  # how many links are
     **jobs.EPISODE,
     **changes.EPISODE,
+    **radios.EPISODE,
+    **batteries.EPISODE,
 )
 NODE = record(
     jobs="i8",  # waiting, in transit or in service here
@@ -88,14 +95,17 @@ TASK = record(
     result_column="u4",
 )
 # Consecutive jobs of one task that have shared their whole path so far.
-# `station` is where a stage was computed last, as an index into the flattened `service`.
+# `station` is where a stage was computed last, as an index into the flattened `service`. Before the first, it
+# holds the job's size if that is drawn: another field would make every run a quarter larger.
 RUN = record(first="i8", count="i4", task="u4", born="i4", hops="i4", next="u4", station="u4")
 # `finished` is the slot of the drop where `node` is NONE.
 DONE = record(first="i8", count="i4", task="u4", born="i4", hops="i4", finished="i4", node="i4")
 OUTAGE = record(slot="i8", place="u4", change="i4", is_link="?")
 
 
-class World(jobs.JobTables, changes.ChangeTables, routes.RouteTables):
+class World(
+    jobs.JobTables, changes.ChangeTables, routes.RouteTables, radios.RadioTables, batteries.BatteryTables
+):
     """Each annotation gives a table's element type and dimensions; assigning an array publishes it."""
 
     episode: Annotated[Any, EPISODE, 0]
@@ -118,6 +128,8 @@ class World(jobs.JobTables, changes.ChangeTables, routes.RouteTables):
     interferers: Annotated[np.ndarray, np.uint32, 1, SHARED]
     near_starts: Annotated[np.ndarray, np.int64, 1, SHARED]  # per node, under an interference rule
     near: Annotated[np.ndarray, np.uint32, 1, SHARED]
+    incident_starts: Annotated[np.ndarray, np.int64, 1, SHARED]  # per node, its links; a feature fills them
+    incident: Annotated[np.ndarray, np.uint32, 1, SHARED]
     in_range: Annotated[np.ndarray, np.uint32, 1]  # the links of positive long-term rate, in order
     outages: Annotated[np.ndarray, OUTAGE, 1, SHARED]
 
@@ -201,7 +213,8 @@ class World(jobs.JobTables, changes.ChangeTables, routes.RouteTables):
             setattr(self, name, whole.view(table.dtype).reshape(table.shape))
 
 
-FIELDS, INFOS = _outputs.FIELDS | jobs.FIELDS, _outputs.INFOS | jobs.INFOS
+FIELDS = _outputs.FIELDS | jobs.FIELDS | radios.FIELDS | batteries.FIELDS
+INFOS = _outputs.INFOS | jobs.INFOS
 OUTPUTS = {name: each for name, each in (FIELDS | INFOS).items() if each.is_rewritten or not each.fixed}
 World.__annotations__ |= {
     f"out_{name}": Annotated[np.ndarray, each.dtype, len(each.axes.split()) or 1]

@@ -5,7 +5,7 @@ from typing import Any
 from offload_env.engine._compile import Step, compiled
 from offload_env.engine._leave import finish
 from offload_env.engine._native import prefetch
-from offload_env.engine._queues import count_at, dequeue, enqueue, is_scattered, packets_of
+from offload_env.engine._queues import count_at, dequeue, enqueue, is_scattered, packets_of, push
 from offload_env.engine._state import RESULTS, World
 
 
@@ -17,7 +17,8 @@ def transmit(world: World) -> None:
         prefetch(world.runs, queues[made.sender, made.commodity].head)
         prefetch(world.runs, queues[made.receiver, made.commodity].tail)
     for place in range(world.episode.winners):
-        _send(world, world.winners[place])
+        link = world.winners[place]
+        send(world, link, int(world.offers[link].rate), 1.0, False)
 
 
 @compiled
@@ -36,43 +37,46 @@ def progress_on(world: World, link: int, sender: int, column: int) -> int:
 
 
 @compiled
-def _send(world: World, link: int) -> None:
+def send(world: World, link: int, packets_left: int, effort: float, lands_later: bool) -> int:
+    """Serves the offer's queue with so much of R, and returns the rest. `effort` scales `send`."""
     made = world.offers[link]
     queue, column = world.queues[made.sender, made.commodity], made.commodity
-    budget = made.rate + progress_on(world, link, made.sender, column)
-    unspent = int(made.rate)  # of R; the progress is used up first
+    budget = packets_left + progress_on(world, link, made.sender, column)
+    unspent, rate = packets_left, max(made.rate, 1)  # the progress is used up first
     while queue.length and budget:
         head = world.runs[queue.head]
         packets = packets_of(world, head, column)
         if packets > budget:
-            _pay(world, made, head, unspent)
+            pay(world, made, head, unspent / rate, effort)
             unspent = 0
             break
         index = dequeue(world, made.sender, column, budget // packets)
         run = world.runs[index]
         budget -= run.count * packets
-        _pay(world, made, run, max(unspent - budget, 0))
+        pay(world, made, run, max(unspent - budget, 0) / rate, effort)
         unspent = min(unspent, budget)
         hop(world, made, run)
-        _deliver(world, made, index)
-    world.carried[link].packets += made.rate - unspent
+        if lands_later:
+            push(world, world.in_flight[0], index)
+        else:
+            deliver(world, made.receiver, column, index)
+    world.carried[link].packets += packets_left - unspent
     if world.extended and len(world.progress):
         progress = world.progress[direction_of(world, link, made.sender), column]
         progress.packets, progress.filling = budget, world.loads[made.sender, column].fillings
+    return unspent
 
 
 @compiled
-def _pay(world: World, made: Any, run: Any, packets: int) -> None:
-    """The joules of so many packets of a run's jobs on the air."""
+def pay(world: World, made: Any, run: Any, share: float, effort: float) -> None:
+    """The joules of a run's jobs on the air, for this share of the slot."""
     if world.extended:
-        sender, receiver, share = (
-            world.accounts[made.sender],
-            world.accounts[made.receiver],
-            packets / made.rate,
-        )
-        sender.joules += sender.send * share
+        sender, receiver = world.accounts[made.sender], world.accounts[made.receiver]
+        sender.joules += sender.send * effort * share
         receiver.joules += receiver.receive * share
-        world.totals[world.tasks[run.task].type].joules_now += (sender.send + receiver.receive) * share
+        world.totals[world.tasks[run.task].type].joules_now += (
+            sender.send * effort + receiver.receive
+        ) * share
 
 
 @compiled
@@ -83,15 +87,9 @@ def hop(world: World, made: Any, run: Any) -> None:
 
 
 @compiled
-def _deliver(world: World, made: Any, index: int) -> None:
-    column = world.columns[made.commodity]
-    arrived = column.destination == made.receiver
-    if world.extended and arrived and column.holds == RESULTS:
-        finish(world, made.receiver, index)
+def deliver(world: World, receiver: int, column: int, index: int) -> None:
+    arrived = world.columns[column].destination == receiver
+    if world.extended and arrived and world.columns[column].holds == RESULTS:
+        finish(world, receiver, index)
     else:
-        enqueue(
-            world,
-            made.receiver,
-            world.tasks[world.runs[index].task].type if arrived else made.commodity,
-            index,
-        )
+        enqueue(world, receiver, world.tasks[world.runs[index].task].type if arrived else column, index)

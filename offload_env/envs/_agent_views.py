@@ -8,7 +8,7 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from gymnasium.vector.utils import batch_space
 
-from offload_env.envs._controls import action_parts, as_action, require_valid
+from offload_env.envs._controls import IN_PARTS, action_parts, as_action, require_valid
 from offload_env.envs._local_views import local_views, seat_agents, view_space
 from offload_env.envs._observations import Observation
 from offload_env.envs._scaling import scale_observation, scaling
@@ -36,7 +36,7 @@ class AgentViews(gym.Wrapper, gym.utils.RecordConstructorArgs):
             raise InputError(f"AgentViews wraps EdgeOffload-v0, not {env}")
         simulator = env.unwrapped._simulator
         settings, self._choices = simulator.settings, simulator.choices
-        control = one_of("multi-agent control", settings.control, ["schedule", "bias", "offload", "full"])
+        control = one_of("multi-agent control", settings.control, ["schedule", "bias", "offload", *IN_PARTS])
         if settings.resample_network:
             raise InputError(
                 "resample_network would change the agents; make one environment per network_seed"
@@ -51,10 +51,11 @@ class AgentViews(gym.Wrapper, gym.utils.RecordConstructorArgs):
         view = view_space(local_views({key: simulator.live[key][0] for key in simulator.keys}, self._seats))
         self.view_space = spaces.flatten_space(scaling(view)[1]) if flatten else view
         types: int = network.service_rates.shape[1]
-        self._parts = action_parts(control, simulator.sizes) if control == "full" else None
-        self._width = width = {"schedule": 1, "full": self._seats.links.shape[1] + 2 * types}.get(
-            control, types
-        )
+        self._parts = action_parts(control, simulator.sizes, simulator.features.radio)
+        links = self._seats.links.shape[1]
+        widths = {"schedule": links, "bias": types, "service": types, "speed": 1, "power": links}
+        self._widths = [widths[name] for name in self._parts]
+        self._width = width = sum(self._widths) or (1 if control == "schedule" else types)
         self.agent_action_space = (
             spaces.MultiDiscrete(np.full(width, self._choices))
             if self._choices
@@ -87,15 +88,16 @@ class AgentViews(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     def _joint_action(self, rows: np.ndarray) -> np.ndarray:
         joint = np.zeros(self.env.action_space.shape or ())
-        if self._parts is None:
+        if not self._parts:
             joint.reshape(-1)[: rows.size] = rows.ravel()
             return joint
-        # Under `full` a node acts on its links, its biases and its starts. A link gets the mean of its ends.
-        links = self._seats.links
-        on_links, on_queues = np.split(rows.clip(-1, 1), [links.shape[1]], axis=1)
-        np.add.at(joint, links[links >= 0], on_links[links >= 0] / 2)
-        for start, part in zip(self._parts, np.split(on_queues, 2, axis=1), strict=True):
-            joint[start : start + part.size] = part.ravel()
+        # A node acts on its links, and on its own queues and processors. A link gets the mean of its ends.
+        links, columns = self._seats.links, np.split(rows.clip(-1, 1), np.cumsum(self._widths)[:-1], axis=1)
+        for (name, (start, _)), part in zip(self._parts.items(), columns, strict=True):
+            if name in ("schedule", "power"):
+                np.add.at(joint, start + links[links >= 0], part[links >= 0] / 2)
+            else:
+                joint[start : start + part.size] = part.ravel()
         return joint
 
     def _views(self, observation: Observation) -> Any:

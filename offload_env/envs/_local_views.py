@@ -11,7 +11,21 @@ from offload_env.support._memory import require_memory
 
 _ABSENT = -1  # as an index, it picks the row of zeros that `_rows` appends
 _SERVER_FIELDS = ("queue", "bias", "service_rate")
-_NODE_FIELDS = (*_SERVER_FIELDS, "head_age", "time_left", "results", "result_packets", "power")
+_NODE_FIELDS = (
+    *_SERVER_FIELDS,
+    "head_age",
+    "time_left",
+    "results",
+    "result_packets",
+    "power",
+    "queue_packets",
+    "head_size",
+    "radios",
+    "battery",
+    "harvest",
+    "charge",
+    "debt",
+)
 _OWN_FIELDS = ("busy", "arrival_rate")
 _LINK_FIELDS = (
     "link_rate",
@@ -20,6 +34,9 @@ _LINK_FIELDS = (
     "offer_jobs",
     "offer_packets",
     "offer_progress",
+    "signal",
+    "fading",
+    "interference",
 )
 _COMMON_FIELDS = (
     "hop_weight",
@@ -30,6 +47,9 @@ _COMMON_FIELDS = (
     "next_type",
     "result_size",
     "energy_price",
+    "unit_rate",
+    "gap",
+    "circuit",
 )
 
 
@@ -102,6 +122,9 @@ def local_views(obs: Observation, seats: Seats) -> Observation:
     views["node_mask"], views["link_mask"] = (
         (index != _ABSENT).astype(np.float32) for index in (seats.nodes, seats.links)
     )
+    if "leakage" in obs:  # the agent's own end comes first
+        leakage = _rows(obs["leakage"], seats.links)
+        views["leakage"] = np.where(seats.near_ends[..., None] == 1, leakage[..., ::-1], leakage)
     if "offer_choice" in obs:
         # Turned so that 1 + 2c always leads away from the agent's end.
         choice = _rows(obs["offer_choice"], seats.links)

@@ -29,6 +29,7 @@ def fields_of(
     """Those of these outputs that an environment has. No field is empty: a lack takes one unused place."""
     has = {control, *opted, *(name for name, used in features._asdict().items() if used)}
     has.update(["joint"] * (control != "offload"), ["packets"] * (features.sizes or features.results))
+    has.update(["hop_weight"] * features.bias_scale)  # which then no longer follows from the rates
     length = dict(zip("NECMSK", (max(size, 1) for size in sizes), strict=True)) | {"2C": 2 * sizes.types}
     highs = {"": _UNBOUNDED, "flag": 1, "types": sizes.types, "choice": 2 * (sizes.types + features.results)}
     highs |= {"node": max(sizes.nodes - 1, 1), "link": max(sizes.links - 1, 1)}

@@ -18,7 +18,7 @@ def seat_agent(agent: CompiledAgent, world: World, scenario: ScenarioData) -> tu
     control, reader = agent.control, READERS[agent.control]
     # The conflicts at shared nodes follow from `links`, so an agent needs a list only where links interfere.
     needs_list = "conflicts" in reader.optional and scenario.has_interference
-    is_written = needs_list and scenario.features.changes
+    is_written = needs_list and scenario.features.timeline
     sizes = sizes_of(scenario, conflicts=is_written)
     fields = _observations.fields_of(
         FIELDS, sizes, scenario.features, control, ["observe_conflicts"] * is_written
@@ -32,6 +32,6 @@ def seat_agent(agent: CompiledAgent, world: World, scenario: ScenarioData) -> tu
         live["conflicts"] = pairs[None]
     seat = Seat(agent, live)
     world.agent, world.action = seat.addresses, seat.action
-    world.episode["bias_action"], world.episode["service_action"] = _controls.action_parts(control, sizes)
+    _controls.place_action(world, control, sizes)
     wanted = tuple(name for name in fields if name in reader.optional)
     return seat, observed(CONTROL_SCHEMES[control], scenario.features, wanted, False, consult)

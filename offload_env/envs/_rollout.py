@@ -96,9 +96,11 @@ class Rollout:
             raise InputError("static routes carry plain jobs only, and this scenario has types or power")
         if scheme is ON_ROUTES and scenario.features.changes:
             raise InputError("static routes need a static network, and this one's links change")
+        if scheme is ON_ROUTES and scenario.features.turns:
+            raise InputError("static routes need one radio at a node, no link_sharing and no radio")
         needs = {"separated": scheme.separated, "recording": self._recording}
         _setup.require_room(_setup.predicted_bytes(scenario, **needs))
-        _setup.start_episode(world, scenario, seeds, **needs)  # type: ignore[arg-type]
+        _setup.start_episode(world, scenario, seeds, **needs)
         if isinstance(rule, StaticRoutes):
             add_routes(world, *_checked(rule, scenario))
         if isinstance(rule, CompiledAgent):

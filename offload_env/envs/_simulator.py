@@ -96,7 +96,7 @@ class Simulator:
 
         self.lanes = [Lane(each) for each in settings * copies]
         self.observation_space = _observations.observation_space(fields)
-        self.action_space = _controls.action_space(first.control, self.sizes, self.features.results)
+        self.action_space = _controls.action_space(first.control, self.sizes, self.features)
         self.choices = _controls.choice_count(self.action_space)
         self.actions = np.zeros((count, *self.action_space.shape))
         self.keys, self.info_keys = tuple(fields), tuple(name for name in infos if name != "reward")
@@ -170,8 +170,8 @@ class Simulator:
             separated=settings.scheme.separated,
             recording=settings.record_jobs,
             counting=settings.counters,
-            action_parts=_controls.action_parts(settings.control, self.sizes),
         )
+        _controls.place_action(lane.world, settings.control, self.sizes)
         self.actions[index] = 0  # under `full`, the first Compute reads it
         _observations.start_outputs(self.live, index, scenario, lane.world)
         begin(self.program, lane.world)

@@ -51,6 +51,8 @@ class EdgeOffloadEnv(BaseEnv):
     - `offload`: a destination per client and type. Zeros give `spbp_spbp`.
     - `links`: a direction and type, or idle, per link.
     - `full`: Box (E + 2 N C,); `schedule`, then `bias`, then what each node starts. Zeros give joint SP-BP.
+    - `resources`: `full`, then each node's speed and, under a radio, each link's power. Zeros give joint
+    SP-BP.
 
     ## Observations
     A flat Dict in real units: queues, processors' work, link, service and arrival rates, biases, the

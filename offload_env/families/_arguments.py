@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Annotated, Any, NamedTuple, TypedDict, TypeVar, get_type_hints
 
 from offload_env.scenario._limits import MAX_HORIZON
-from offload_env.support._errors import amount, require_known, whole
+from offload_env.support._errors import InputError, amount, require_known, whole
 
 _Entry = TypeVar("_Entry", bound=Callable[..., Any])
 _at_least_zero = functools.partial(amount, zero=True)
@@ -33,6 +33,12 @@ class Argument(NamedTuple):
     sets: str = ""
     needs: str = ""
     kind: Any = Any
+
+
+def _bias_scale(name: str, value: Any) -> float:
+    if not 1e-9 <= amount(name, value) <= 1e18:
+        raise InputError(f"{name} must lie between 1e-09 and 1e+18, not {value}")
+    return float(value)
 
 
 _SLOTS = functools.partial(whole, most=MAX_HORIZON)
@@ -70,6 +76,12 @@ class ScenarioArguments(TypedDict, total=False):
             "delay of the biases (slots)",
             sets="scenario",
             needs="changes",
+        ),
+    ]
+    bias_scale: Annotated[
+        float | None,
+        Argument(
+            "A link's length in the biases, times its rate.", _bias_scale, "bias scale", sets="scenario"
         ),
     ]
 

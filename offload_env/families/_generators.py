@@ -3,13 +3,14 @@
 import dataclasses
 import functools
 import math
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.random import RandomState
 
 from offload_env.families import _draws as draws
 from offload_env.families._family import Episodes, Family
+from offload_env.formats import _units
 from offload_env.formats._defaults import (
     CLIENT_RATES,
     LINK_RATES,
@@ -20,6 +21,7 @@ from offload_env.formats._defaults import (
     geometric_roles,
 )
 from offload_env.formats._scenario import Scenario, as_scenario
+from offload_env.formats._units import quantities, read_units
 from offload_env.scenario._data import ScenarioData, with_load
 from offload_env.scenario._job_types import POWERS, JobTypes, plain_types, read_types
 from offload_env.scenario._limits import (
@@ -31,9 +33,10 @@ from offload_env.scenario._limits import (
     check_count,
     check_result_queues,
 )
-from offload_env.scenario._parts import CLIENT, Channels, Network
+from offload_env.scenario._parts import CLIENT, SERVER, Channels, Network
+from offload_env.scenario._radio import Units
 from offload_env.scenario._sizes import Sizes
-from offload_env.support._errors import InputError, amount, no_effect, one_of, shown, whole
+from offload_env.support._errors import InputError, amount, flag, no_effect, one_of, shown, whole
 from offload_env.support._memory import require_memory
 from offload_env.support._seeds import stream, uniform
 
@@ -71,8 +74,42 @@ def _power(given: Any) -> tuple[float, ...]:
     return tuple(amount("client_power", value, zero=True) for value in given)
 
 
+# A label names such a parameter only if it is set, since stored sweeps know a generator by its label.
+_IF_SET = {"is_optional": True}
+_KINDS = dict.fromkeys(("link_rates", "link_std"), _units.BIT_RATE) | {"energy_price": _units.PRICE}
+_KINDS |= dict.fromkeys(("client_rates", "task_rates"), _units.JOB_RATE) | {"battery": _units.ENERGY}
+_KINDS |= dict.fromkeys(("client_power", "harvest"), _units.POWER)
+
+
+class Parametric(Family):
+    """A frozen dataclass that draws scenarios."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __call__(self, network_seed: int, instance: int = 0) -> Scenario:
+        """The scenario that an environment plays for this pair of seeds."""
+        drawn = self.episodes(whole("network_seed", network_seed))(whole("instance", instance), None)
+        return as_scenario(drawn, _tasks=with_load(drawn._tasks, self.load))
+
+    @property
+    def label(self) -> str:
+        values = [(each, getattr(self, each.name)) for each in dataclasses.fields(self)]
+        named = [
+            f"{each.name}={value!r}" for each, value in values if not each.metadata or value != each.default
+        ]
+        return f"{type(self).__qualname__}({', '.join(named)})"
+
+    def usual_horizon(self) -> int:
+        return USUAL_HORIZON
+
+    def varied(self, parameters: dict[str, Any]) -> Self:
+        for name in parameters:
+            one_of("scenario argument", name, ["horizon", "server_speed", *self.__dataclass_fields__])
+        return dataclasses.replace(self, **parameters)
+
+
 @dataclasses.dataclass(frozen=True)
-class _Generator(Family):
+class _Generator(Parametric):
     nodes: int = 100
     _: dataclasses.KW_ONLY
     types: Any = PAPER_TYPES
@@ -85,8 +122,26 @@ class _Generator(Family):
     job_types: Any = None
     client_power: tuple[float, float, float] = (0, 0, 0)
     energy_price: float = 0.0
+    slot_length: Any = dataclasses.field(default=None, metadata=_IF_SET)
+    packet_size: Any = dataclasses.field(default=None, metadata=_IF_SET)
+    server_radios: int = dataclasses.field(default=1, metadata=_IF_SET)
+    link_sharing: bool = dataclasses.field(default=False, metadata=_IF_SET)
+    abort_dropped: bool = dataclasses.field(default=False, metadata=_IF_SET)
+    battery: Any = dataclasses.field(default=None, metadata=_IF_SET)
+    harvest: tuple[Any, Any] = dataclasses.field(default=(0, 0), metadata=_IF_SET)
 
     def __post_init__(self) -> None:
+        vars(self).update(self._units._asdict())
+        vars(self).update(quantities({name: getattr(self, name) for name in _KINDS}, _KINDS, self._units))
+        vars(self).update(
+            server_radios=whole("server_radios", self.server_radios, 1, MAX_LINKS),
+            link_sharing=flag("link_sharing", self.link_sharing),
+            abort_dropped=flag("abort_dropped", self.abort_dropped),
+            battery=None if self.battery is None else amount("battery", self.battery),
+            harvest=_range("harvest", self.harvest, 0),
+        )
+        if (any(self.harvest) and not self.battery) or (self.battery and not any(_power(self.client_power))):
+            raise InputError("harvest needs a battery, and a battery needs a client_power that drains it")
         vars(self).update(
             {
                 name: _range(name, getattr(self, name))
@@ -103,25 +158,21 @@ class _Generator(Family):
         if self.energy_price and not any(self.client_power):
             no_effect("energy_price", "client_power is 0")
 
-    def __call__(self, network_seed: int, instance: int = 0) -> Scenario:
-        """The scenario that an environment plays for this pair of seeds."""
-        drawn = self.episodes(whole("network_seed", network_seed))(whole("instance", instance), None)
-        return as_scenario(drawn, _tasks=with_load(drawn._tasks, self.load))
-
     @property
-    def label(self) -> str:
-        return repr(self)
-
-    def usual_horizon(self) -> int:
-        return USUAL_HORIZON
+    def _units(self) -> Units:
+        return read_units(self.slot_length, self.packet_size)
 
     @functools.cached_property
     def _job_types(self) -> JobTypes | None:
         if self.job_types is None:
             return plain_types(len(self.types)) if any(self.client_power) else None
-        from offload_env.formats._schema import validate_types
+        from offload_env.formats._schema import validate_part
 
-        entries = validate_types(self.job_types)
+        entries = validate_part(self._units, types=self.job_types)["types"]
+        for kind in [kind for kind, entry in enumerate(entries) if "work" in entry]:
+            raise InputError(
+                f"job_types[{kind}].work: this generator draws service rates; scale them with types"
+            )
         if len(entries) != len(self.types):
             raise InputError(f"job_types has {len(entries)} entries, but there are {len(self.types)} types")
         return read_types(entries)
@@ -135,16 +186,18 @@ class _Generator(Family):
         network = draws.typed_network(self._layout(stream("network", network_seed)), self.types)
         if self._job_types and self._job_types.results.any():
             check_result_queues(self.nodes, len(network.clients))
-        return network
+        if self.server_radios == 1:
+            return network
+        return dataclasses.replace(network, radios=np.where(network.roles == SERVER, self.server_radios, 1))
 
-    def varied(self, parameters: dict[str, Any]) -> Self:
-        for name in parameters:
-            one_of(
-                "scenario argument",
-                name,
-                ["horizon", "server_speed", *(field.name for field in dataclasses.fields(self))],
-            )
-        return dataclasses.replace(self, **parameters)
+    def _batteries(self, network: Network, seed: int) -> np.ndarray | None:
+        if not self.battery:
+            return None
+        harvests = uniform(stream("harvest", seed), *self.harvest, self.nodes)
+        return (
+            np.column_stack([np.full(self.nodes, self.battery), harvests])
+            * (network.roles == CLIENT)[:, None]
+        )
 
     def _episode(self, network: Network, seed: int, instance: int, horizon: int | None) -> ScenarioData:
         rng, links, horizon = (
@@ -158,7 +211,20 @@ class _Generator(Family):
         kinds = types.firsts if types else np.arange(len(self.types))
         tasks = draws.random_tasks(rng, shares, network, kinds, horizon, self.bursty_share, self.task_rates)
         power = np.outer(network.roles == CLIENT, self.client_power) if types else None
-        return ScenarioData(horizon, network, channels, tasks, (), types, power, self.energy_price)
+        return ScenarioData(
+            horizon,
+            network,
+            channels,
+            tasks,
+            (),
+            types,
+            power,
+            self.energy_price,
+            units=Units(self.slot_length, self.packet_size),
+            link_sharing=self.link_sharing,
+            abort_dropped=self.abort_dropped,
+            _batteries=self._batteries(network, seed),
+        )
 
     def _fewest_clients(self) -> int:
         raise NotImplementedError
@@ -189,6 +255,14 @@ class Tiered(_Generator):
         job_types: Sizes, deadlines and so on, as in a scenario file's `types`. Only first stages get tasks.
         client_power: The joules of a client's slot of sending, of receiving and of computing.
         energy_price: The slots of delay that a joule is worth.
+        slot_length: In seconds. With it and `packet_size`, any quantity may be text with a unit, as in "14
+            Mbit/s".
+        packet_size: In bytes.
+        server_radios: How many active links a server can take part in.
+        link_sharing: A link that empties a queue goes on to the next.
+        abort_dropped: Work on a job stops when it is dropped.
+        battery: The joules of each client's.
+        harvest: The range of the joules that a client's battery gains in a slot.
         core_share: The range of the share of nodes that are cores. There is always one.
     """
 

@@ -12,6 +12,7 @@ from offload_env.families import _draws as draws
 from offload_env.families._family import Episodes
 from offload_env.families._generators import Geometric
 from offload_env.formats._defaults import USUAL_HORIZON
+from offload_env.formats._units import SLOTS, SPEED, quantity
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._movement import Sightings, falling_rates, lengths, moving
 from offload_env.scenario._parts import Channels, Network
@@ -22,7 +23,7 @@ from offload_env.support._memory import require_memory
 from offload_env.support._seeds import stream, uniform
 
 SLOT_SECONDS = 0.05
-_METRES = 100  # of the distance 1, which is the radio range
+METRES = 100  # of the distance 1, which is the radio range
 _FASTEST = 10_000  # metres a second
 
 
@@ -34,7 +35,7 @@ class Mobile(Geometric):
     in a straight line over `link_rates`, from the higher end at distance 0. No link joins islands.
 
     Args:
-        speed: In metres a second. A slot lasts 50 ms.
+        speed: In metres a second. A slot lasts 50 ms, unless there is a `slot_length`.
         change_every: The slots between changes.
     """
 
@@ -43,7 +44,8 @@ class Mobile(Geometric):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        speed = amount("speed", self.speed, zero=True)
+        speed = amount("speed", quantity(self.speed, SPEED, self._units, "speed"), zero=True)
+        vars(self)["change_every"] = quantity(self.change_every, SLOTS, self._units, "change_every")
         whole("speed, rounded up,", math.ceil(speed), 0, _FASTEST)
         vars(self).update(speed=speed, change_every=whole("change_every", self.change_every, 1, 10_000))
 
@@ -54,7 +56,7 @@ class Mobile(Geometric):
         return draws.scattered_layout(rng, self.nodes, self.client_rates)
 
     def _timeline(self, network: Network, seed: int, horizon: int) -> Timeline:
-        step = self.speed * self.change_every * SLOT_SECONDS / _METRES
+        step = self.speed * self.change_every * (self.slot_length or SLOT_SECONDS) / METRES
         slots, nodes = np.arange(0, horizon, self.change_every), self.nodes
         require_memory(16.0 * len(slots) * nodes, "this movement", "shorten the horizon")
         positions = np.repeat(network.positions[None], len(slots), axis=0)
@@ -72,7 +74,9 @@ class Mobile(Geometric):
     def largest(self, *, conflicts: bool, horizon: int | None = None) -> Sizes:
         # A node meets at most about 6.5 others per unit of its way, and waypoints crowd the middle.
         still, pairs = super().largest(conflicts=conflicts), math.comb(self.nodes, 2)
-        way = self.nodes * self.speed * (horizon or USUAL_HORIZON) * SLOT_SECONDS / _METRES
+        way = (
+            self.nodes * self.speed * (horizon or USUAL_HORIZON) * (self.slot_length or SLOT_SECONDS) / METRES
+        )
         links = min(pairs, round(still.links + 3.3 * way + 22 * math.sqrt(way)))
         return still._replace(links=links, conflicts=4 * still.conflicts)
 

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._formulas import service_slots
+from offload_env.scenario._limits import MAX_RATE
 
 _CELLS_AT_ONCE = 4_000_000
 
@@ -34,14 +35,18 @@ def _fewest_slots(scenario: ScenarioData, kind: int, sources: np.ndarray) -> np.
     np.maximum.at(highest, *scenario._all_rates())
     best = np.ceil(highest + 3 * channels.stds)
     best[list(channels.traces)] = [trace.max() for trace in channels.traces.values()]
-    stages = types.stages(kind)
+    if (air := scenario._network.air) and (air.radio.fading or channels.fadings):
+        best[air.is_wireless] = min(air.radio.unit_rate * air.radio.max_efficiency, MAX_RATE)
+    stages, sizes = types.stages(kind), types.sizes.astype(float)
+    sizes[kind] = (types.size_range(kind) or [sizes[kind]])[0]
     result, arcs = types.results[stages[-1]], []
-    for layer, packets in enumerate([*types.sizes[stages], *[result] * bool(result)]):
+    for layer, packets in enumerate([*sizes[stages], *[result] * bool(result)]):
         ends, hops = scenario.links + layer * nodes, np.ceil(packets / np.maximum(best, 1))
         arcs += [(*ends.T, hops), (*ends.T[::-1], hops)]
     for layer, stage in enumerate(stages):
         hosts = np.flatnonzero(scenario.service_rates[:, stage])
-        service = service_slots(scenario.processors[hosts], scenario.service_rates[hosts, stage])
+        rates = scenario.service_rates[hosts, stage] * (types.sizes[stage] / sizes[stage])
+        service = service_slots(scenario.processors[hosts], rates)
         arcs.append((hosts + layer * nodes, hosts + (layer + 1) * nodes, service))
     tails, heads, slots = map(np.concatenate, zip(*arcs, strict=True))
     last, count = len(stages) * nodes, (len(stages) + 1) * nodes

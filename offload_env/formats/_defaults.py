@@ -1,5 +1,7 @@
 """The paper's rates, roles and traffic: for whatever an imported network leaves open, and for the presets."""
 
+from typing import Any
+
 import numpy as np
 from numpy.random import RandomState
 from scipy.sparse.csgraph import dijkstra
@@ -17,6 +19,17 @@ LINK_RATES = (10, 42)
 LINK_STD = 2.0
 CLIENT_RATES = (8, 12)
 USUAL_HORIZON = 1000
+# A street without line of sight at 5 GHz, by 3GPP's TR 38.901.
+STREET_RADIO: dict[str, Any] = {
+    "bandwidth": 1e7,
+    "power": 20,
+    "noise": -97,
+    "gap": 6,
+    "max_efficiency": 7,
+    "sinr": True,
+    "path_loss": {"at_1m": 37.3, "exponent": 3.53},
+    "fading": {"correlation": 0.9},
+}
 Types = tuple[tuple[float, float], ...]  # per type, the factor on a server's base rate and on a client's
 PAPER_TYPES: Types = ((0.6, 0.6), (1.0, 0.0))
 

@@ -6,9 +6,12 @@ import re
 from pathlib import Path
 from typing import Any
 
+from offload_env.formats._defaults import STREET_RADIO
 from offload_env.formats._from_document import from_document
+from offload_env.formats._wireless import checked_radio
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._limits import MAX_LINKS, MAX_NODES, check_count
+from offload_env.scenario._radio import Radio, Units
 from offload_env.support._atomic import write_text
 from offload_env.support._containers import MAX_FILE_BYTES
 from offload_env.support._errors import InputError
@@ -22,6 +25,17 @@ _YAML_BYTES = 80.0  # that its writer needs, per character of the same document 
 def read_scenario(path: str | os.PathLike[str], encoding: str | None) -> ScenarioData:
     with naming(path):
         return from_document(parse_document(read_text(path, encoding), Path(path).suffix))
+
+
+def named_radio(given: Any, units: Units) -> Radio:
+    """From the keys of a `radio`, a file that has them, or "street" for that of the preset `wireless`."""
+    if not isinstance(given, (str, os.PathLike)) or given == "street":
+        return checked_radio(STREET_RADIO if given == "street" else given, units)
+    with naming(given):
+        entry = parse_document(read_text(given, None), Path(given).suffix)
+        return checked_radio(
+            entry["radio"] if isinstance(entry, dict) and list(entry) == ["radio"] else entry, units
+        )
 
 
 def parse_document(text: str, suffix: str = "") -> Any:

@@ -15,14 +15,16 @@ from offload_env.formats._schema import (
     TaskEntry,
     validate,
 )
+from offload_env.formats._wireless import on_the_air, read_air
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._formulas import NEVER
 from offload_env.scenario._interference import Reach
 from offload_env.scenario._job_types import POWERS, JobTypes, find_type, read_types
-from offload_env.scenario._limits import MAX_TYPES, check_count, check_result_queues
+from offload_env.scenario._limits import MAX_RATE, MAX_TYPES, MIN_RATE, check_count, check_result_queues
 from offload_env.scenario._parts import CLIENT, ROLES, Channels, Network, Outage, Tasks
+from offload_env.scenario._radio import Units
 from offload_env.scenario._timeline import Change, Timeline
-from offload_env.support._errors import InputError, shown, suggestion
+from offload_env.support._errors import InputError, no_effect, shown, suggestion
 from offload_env.support._graphs import adjacency
 from offload_env.support._text import as_name
 
@@ -30,7 +32,9 @@ from offload_env.support._text import as_name
 def from_document(raw: Any) -> ScenarioData:
     document = validate(raw)
     names = _Names(document["nodes"], document.get("links", []))
-    network = _network(document, names)
+    units = Units(document.get("slot_length"), document.get("packet_size"))
+    _add_rates_of_processors(document, units)
+    network = _network(document, names, units)
     horizon = document["horizon"]
     types, power = _types(document, network), _power(document["nodes"])
     outages = document.get("outages", [])
@@ -38,22 +42,61 @@ def from_document(raw: Any) -> ScenarioData:
     changes = _changes(document.get("changes", []), names)
     if document.get("bias_delay") and not changes:
         raise InputError("bias_delay: without changes, the biases have nothing to lag behind")
+    batteries = _batteries(document["nodes"])
     scenario = ScenarioData(
         horizon,
         network,
         channels,
         _tasks(document["tasks"], horizon, network, names, types),
         tuple(_outage(entry, f"outages[{at}]", names) for at, entry in enumerate(outages)),
-        types if "types" in document or power is not None else None,
+        types if "types" in document or power is not None or batteries is not None else None,
         power,
         document.get("energy_price", 0.0),
         Timeline(network, channels.rates, changes) if changes or not channels.rates.all() else None,
         document.get("bias_delay", 0),
+        document.get("bias_scale"),
+        units,
+        document.get("link_sharing", False),
+        document.get("abort_dropped", False),
+        batteries,
     )
+    scenario = on_the_air(scenario) if network.air else scenario
+    if scenario.abort_dropped and not scenario.features.deadlines:
+        no_effect("abort_dropped", "no type has a deadline")
+    if batteries is not None and not scenario.features.power:
+        no_effect("battery", "no node has a power, so nothing drains it")
     if scenario.features.results:
         check_result_queues(len(network.ids), len(network.clients))
     warn_of_hopeless_deadlines(scenario)
     return scenario
+
+
+def _add_rates_of_processors(document: Document, units: Units) -> None:
+    """A node's `cpu` and the types' `work` take the place of its `service_rates`."""
+    types, users = (
+        document.get("types", []),
+        [pair for pair in enumerate(document["nodes"]) if "cpu" in pair[1]],
+    )
+    for at in [at for at, kind in enumerate(types) if "work" in kind and not users]:
+        raise InputError(f"types[{at}].work: no node has a cpu, so it would change nothing")
+    for at, node in users:
+        if "service_rates" in node:
+            raise InputError(f"nodes[{at}]: give either cpu or service_rates, not both")
+        if not (units.slot_length and types and all("work" in kind for kind in types)):
+            raise InputError(f"nodes[{at}].cpu: it needs slot_length, and types that each have their work")
+        node["service_rates"] = [
+            float(f"{node['cpu'] * units.slot_length / kind['work']:.14g}") for kind in types
+        ]
+        for rate in [rate for rate in node["service_rates"] if rate and not MIN_RATE <= rate <= MAX_RATE]:
+            raise InputError(
+                f"nodes[{at}].cpu: it gives {rate:g} jobs a slot; a plain cpu is in Hz, and work in cycles"
+            )
+
+
+def _batteries(nodes: list[NodeEntry]) -> np.ndarray | None:
+    entries: list[Any] = [node.get("battery", {}) for node in nodes]
+    batteries = np.array([[entry.get("capacity", 0), entry.get("harvest", 0)] for entry in entries], float)
+    return batteries if batteries.any() else None
 
 
 def _types(document: Document, network: Network) -> JobTypes:
@@ -110,8 +153,9 @@ class _Names:
         return index
 
 
-def _network(document: Document, names: _Names) -> Network:
+def _network(document: Document, names: _Names, units: Units) -> Network:
     nodes = document["nodes"]
+    radios = np.array([node.get("radios", 1) for node in nodes])
     links = np.array(list(names.links), np.int32).reshape(-1, 2)
     parts, labels = connected_components(adjacency(links, len(nodes)))
     if parts > 1:
@@ -130,6 +174,8 @@ def _network(document: Document, names: _Names) -> Network:
         links=links,
         interference=_conflicts(document.get("conflicts", []), len(links), "conflicts"),
         reach=_reach(document),
+        radios=radios if radios.max() > 1 else None,
+        air=read_air(document, units),
     )
 
 
@@ -200,24 +246,26 @@ def _service_rates(nodes: list[NodeEntry]) -> np.ndarray:
     return rates
 
 
-def _traces(entries: list[LinkEntry] | list[TaskEntry], part: str, horizon: int) -> dict[int, np.ndarray]:
-    traces = {at: entry["trace"] for at, entry in enumerate(entries) if "trace" in entry}
+def _traces(entries: list[Any], part: str, horizon: int, key: str = "trace") -> dict[int, np.ndarray]:
+    traces = {at: np.asarray(entry[key]) for at, entry in enumerate(entries) if key in entry}
     for at, trace in traces.items():
         if len(trace) != horizon:
-            raise InputError(f"{part}[{at}].trace: its length is {len(trace)}, but the horizon is {horizon}")
+            raise InputError(f"{part}[{at}].{key}: its length is {len(trace)}, but the horizon is {horizon}")
     return traces
 
 
 def _channels(document: Document, horizon: int) -> Channels:
     links = document.get("links", [])
-    rates = np.array([link["rate"] for link in links], float)
+    rates = np.array([link.get("rate", 0) for link in links], float)
     if document["version"] == 1 and not rates.all():
         raise InputError(
             f"links[{rates.argmin()}].rate: must be above 0; remove the link, give it an outage or, if it is "
             "out of range until a change, use version: 2"
         )
     stds = np.array([link.get("std", 0.0) for link in links], float)
-    return Channels(rates, stds, _traces(links, "links", horizon))
+    return Channels(
+        rates, stds, _traces(links, "links", horizon), _traces(links, "links", horizon, "fading") or None
+    )
 
 
 def _tasks(tasks: list[TaskEntry], horizon: int, network: Network, names: _Names, types: JobTypes) -> Tasks:
@@ -238,6 +286,8 @@ def _tasks(tasks: list[TaskEntry], horizon: int, network: Network, names: _Names
         if at in traces and (task.get("start", 0) > 0 or task.get("stop", NEVER) < horizon):
             raise InputError(f"{place}: a trace covers every slot, so it cannot go with start or stop")
         _check_span(task, place)
+        if "sizes" in task:
+            _check_sizes(task, types.size_range(kinds[at]), f"{place}.sizes")
     return Tasks(
         sources=np.array([names.nodes[task["source"]] for task in tasks], np.int64),
         types=np.array(kinds, np.int64),
@@ -245,7 +295,21 @@ def _tasks(tasks: list[TaskEntry], horizon: int, network: Network, names: _Names
         starts=np.array([task.get("start", 0) for task in tasks], np.int64),
         stops=np.array([task.get("stop", NEVER) for task in tasks], np.int64),
         traces=traces,
+        sizes={at: np.array(task["sizes"], np.int32) for at, task in enumerate(tasks) if "sizes" in task}
+        or None,
     )
+
+
+def _check_sizes(task: TaskEntry, limits: list[int] | None, place: str) -> None:
+    if "trace" not in task or not limits:
+        raise InputError(
+            f"{place}: they need a task with a trace, of a type whose size is a range [low, high]"
+        )
+    if len(task["sizes"]) != (jobs := task["trace"].sum()):
+        raise InputError(f"{place}: has {len(task['sizes']):,} entries, but the trace has {jobs:,} jobs")
+    for at, size in enumerate(task["sizes"]):
+        if not limits[0] <= size <= limits[1]:
+            raise InputError(f"{place}[{at}]: {size} lies outside the type's size, {limits}")
 
 
 def _check_born_as(kind: int, place: str, types: JobTypes, computable: np.ndarray) -> None:

@@ -1,6 +1,6 @@
 """The shape of a scenario file, and pydantic's complaints about it in plain words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, NotRequired, TypeVar
 
 import numpy as np
@@ -16,12 +16,15 @@ from pydantic import (
 )
 from typing_extensions import TypedDict
 
+from offload_env.formats._quantities import in_plain_numbers
+from offload_env.formats._units import has_unit
 from offload_env.scenario import _limits as limits
 from offload_env.scenario._formulas import NEVER
+from offload_env.scenario._radio import Units
 from offload_env.support._errors import InputError, shown, suggestion
 from offload_env.support._text import as_name, as_number
 
-NEWEST_VERSION = 2
+NEWEST_VERSION = 3
 
 
 def _tidy(entry: Any) -> Any:
@@ -60,6 +63,27 @@ def _above_zero(value: Any) -> float:
     return number
 
 
+def _size(value: Any) -> int | tuple[int, ...]:
+    is_range = isinstance(value, (list, tuple, np.ndarray))
+    sizes = [as_number(each) for each in (value if is_range else [value])]
+    if is_range and (len(sizes) != 2 or sizes[0] > sizes[1]):
+        raise InputError(f"a range of sizes is [low, high], not {shown(value)}")
+    if any(size % 1 or not 1 <= size <= limits.MAX_PACKETS for size in sizes):
+        raise InputError(
+            f"must be whole packets, at least 1 and at most {limits.MAX_PACKETS}, not {shown(value)}"
+        )
+    return tuple(map(int, sizes)) if is_range else int(sizes[0])
+
+
+def _within(low: float, high: float) -> Any:
+    def checked(value: Any) -> float:
+        if not low <= (number := as_number(value)) <= high:
+            raise InputError(f"must lie between {low:g} and {high:g}, but is {number:g}")
+        return number
+
+    return PlainValidator(checked)
+
+
 def _type(value: Any) -> int | str:
     """An index, or else a name."""
     name = as_name(value)
@@ -89,13 +113,18 @@ _Index = Annotated[int, Field(ge=0, le=NEVER), BeforeValidator(as_number)]
 _Trace = Annotated[Any, PlainValidator(_counts)]
 _Role = Annotated[Literal["client", "server", "relay"], BeforeValidator(lambda r: as_name(r).lower())]
 _Type = Annotated[Any, PlainValidator(_type)]
+_Positive = Annotated[float, _within(1e-9, 1e18)]
+_Share = Annotated[float, _within(0, 1)]
+_Decibels = Annotated[float, _within(-300, 300)]
+_Exponent = Annotated[float, _within(0, 20)]
 _no_other_keys = with_config(ConfigDict(extra="forbid"))
 
 
 @_no_other_keys
 class TypeEntry(TypedDict):
     name: NotRequired[Annotated[str, PlainValidator(_type_name)]]
-    size: NotRequired[Annotated[_Index, Field(ge=1, le=limits.MAX_PACKETS)]]
+    size: NotRequired[Annotated[Any, PlainValidator(_size)]]
+    work: NotRequired[_Positive]
     priority: NotRequired[Annotated[float, PlainValidator(_above_zero)]]
     deadline: NotRequired[Annotated[_Index, Field(ge=1, le=limits.MAX_HORIZON)]]
     miss_penalty: NotRequired[_Rate]
@@ -111,6 +140,41 @@ class PowerEntry(TypedDict):
 
 
 @_no_other_keys
+class BatteryEntry(TypedDict):
+    capacity: _Positive
+    harvest: NotRequired[_Rate]
+
+
+@_no_other_keys
+class PathLossEntry(TypedDict):
+    at_1m: _Decibels
+    exponent: _Exponent
+    breakpoint: NotRequired[_Positive]
+    far_exponent: NotRequired[_Exponent]
+
+
+@_no_other_keys
+class FadingEntry(TypedDict):
+    k_factor: NotRequired[_Rate]
+    correlation: NotRequired[_Share]
+
+
+@_no_other_keys
+class RadioEntry(TypedDict):
+    bandwidth: _Positive
+    power: _Decibels
+    noise: _Decibels
+    path_loss: _Tidy[PathLossEntry]
+    gap: NotRequired[_Decibels]
+    max_efficiency: NotRequired[_Positive]
+    range: NotRequired[_Positive]
+    fading: NotRequired[_Tidy[FadingEntry]]
+    sinr: NotRequired[bool]
+    protection: NotRequired[_Share]
+    circuit: NotRequired[_Share]
+
+
+@_no_other_keys
 class NodeEntry(TypedDict):
     id: _Name
     role: _Role
@@ -118,13 +182,18 @@ class NodeEntry(TypedDict):
     processors: NotRequired[Annotated[_Index, Field(ge=1, le=limits.MAX_PROCESSORS)]]
     position: NotRequired[tuple[_Number, _Number]]
     power: NotRequired[_Tidy[PowerEntry]]
+    cpu: NotRequired[Annotated[float, _within(0, 1e18)]]
+    radios: NotRequired[Annotated[_Index, Field(ge=1)]]
+    battery: NotRequired[_Tidy[BatteryEntry]]
 
 
 @_no_other_keys
 class LinkEntry(TypedDict):
     source: _Name
     target: _Name
-    rate: _Rate
+    rate: NotRequired[_Rate]
+    extra_loss: NotRequired[_Decibels]
+    fading: NotRequired[_List[Annotated[float, _within(0, 1e9)]]]
     std: NotRequired[_Rate]
     trace: NotRequired[_Trace]
 
@@ -137,6 +206,7 @@ class TaskEntry(TypedDict):
     start: NotRequired[_Index]
     stop: NotRequired[_Index]
     trace: NotRequired[_Trace]
+    sizes: NotRequired[_List[_Index]]
 
 
 @_no_other_keys
@@ -175,6 +245,12 @@ class Document(TypedDict):
     interference: NotRequired[_Tidy[ReachEntry]]
     changes: NotRequired[_List[_Tidy[ChangeEntry]]]
     bias_delay: NotRequired[_Index]
+    slot_length: NotRequired[_Positive]
+    packet_size: NotRequired[_Positive]
+    link_sharing: NotRequired[bool]
+    abort_dropped: NotRequired[bool]
+    bias_scale: NotRequired[_Positive]
+    radio: NotRequired[_Tidy[RadioEntry]]
 
 
 _ENTRIES: dict[str, Any] = {
@@ -185,7 +261,18 @@ _ENTRIES: dict[str, Any] = {
     "": Document,
 }
 _ENTRIES |= {"types": TypeEntry, "power": PowerEntry, "changes": ChangeEntry, "interference": ReachEntry}
-_SINCE_VERSION_2 = {"types", "energy_price", "interference", "changes", "bias_delay"}
+_ENTRIES |= {"radio": RadioEntry, "path_loss": PathLossEntry, "fading": FadingEntry, "battery": BatteryEntry}
+# The keys that each version adds, by the list whose entries have them.
+_ADDED = {
+    2: {"": "types energy_price interference changes bias_delay", "nodes": "power"},
+    3: {
+        "": "slot_length packet_size link_sharing abort_dropped bias_scale radio",
+        "types": "work",
+        "nodes": "cpu radios battery",
+        "links": "extra_loss fading",
+        "tasks": "sizes",
+    },
+}
 _KEYS = {part: list(entry.__annotations__) for part, entry in _ENTRIES.items()}
 _ALL_KEYS = {key for keys in _KEYS.values() for key in keys}
 _ADAPTER = TypeAdapter(Document)
@@ -200,7 +287,7 @@ def validate(document: Any) -> Document:
     if "version" not in document:
         near = [key for key in document if "version" in suggestion(key, ["version"]).split("'")]
         hint = f"is {near[0]!r} a misspelling?" if near else "`edge-offload import` converts other formats"
-        raise InputError(f"the key 'version' is missing (a scenario has version: 1 or 2); {hint}")
+        raise InputError(f"the key 'version' is missing (a scenario has version: 1, 2 or 3); {hint}")
     if str(document["version"]).strip().removesuffix(".0") not in map(str, range(1, NEWEST_VERSION + 1)):
         raise InputError(
             f"the scenario has format version {str(document['version'])[:40]}, and this release reads "
@@ -209,16 +296,30 @@ def validate(document: Any) -> Document:
     for part, limit in (("nodes", limits.MAX_NODES), ("links", limits.MAX_LINKS)):
         if isinstance(document.get(part), list):
             limits.check_count(len(document[part]), limit, part)
-    checked = _checked(document)
-    if checked["version"] == 1:
-        powered = [f"nodes[{at}].power" for at, node in enumerate(checked["nodes"]) if "power" in node]
-        for key in [*sorted(checked.keys() & _SINCE_VERSION_2), *powered]:
-            raise InputError(f"{key}: this key needs version: 2, and the scenario has version: 1")
+    checked = _checked(in_plain_numbers(document) if as_number(document["version"]) >= 3 else document)
+    for version in range(NEWEST_VERSION, checked["version"], -1):
+        for key in keys_since(checked, version):
+            raise InputError(
+                f"{key}: this key needs version: {version}, and the scenario has version: "
+                f"{checked['version']}"
+            )
     return checked
 
 
-def validate_types(entries: Any) -> list[TypeEntry]:
-    return _checked({"version": 2, "horizon": 1, "nodes": [], "tasks": [], "types": entries})["types"]
+def keys_since(document: Any, version: int) -> Iterator[str]:
+    """The places of the keys that this version has added."""
+    for part, keys in _ADDED[version].items():
+        added = set(keys.split())
+        for at, entry in enumerate(document.get(part, []) if part else [document]):
+            yield from (f"{part}[{at}].{key}" if part else key for key in sorted(added.intersection(entry)))
+    for at, kind in enumerate(document.get("types", []) if version == 3 else []):
+        if isinstance(kind.get("size"), (list, tuple)):
+            yield f"types[{at}].size, as a range"
+
+
+def validate_part(units: Units, **part: Any) -> Document:
+    """Some keys of a file by themselves, as a generator or an import takes them."""
+    return validate({"version": 3, "horizon": 1, "nodes": [], "tasks": [], **units._asdict(), **part})
 
 
 def _checked(document: Any) -> Document:
@@ -242,6 +343,9 @@ def _explain(error: Any) -> str:
         return f"{_place(parents)}: " + (
             f"the key {last!r} is missing" if last in _ALL_KEYS else "needs a pair"
         )
+    if has_unit(error["input"]):
+        cause = "a key that takes a unit needs version: 3, slot_length and packet_size"
+        return f"{_place(error['loc'])}: expected a finite number, not {shown(error['input'])}; {cause}"
     if error["type"] == "value_error":
         return f"{_place(error['loc'])}: {error['ctx']['error']}"
     return f"{_place(error['loc'])}: {error['msg'].replace('Input ', '')}, not {shown(error['input'])}"

@@ -32,4 +32,8 @@ def as_text(scenario: ScenarioData, snapshot: Snapshot) -> str:
         f"{len(snapshot.active)} active links: "
         + ", ".join(arrows + ["..."] * (len(snapshot.active) > len(arrows)))
     )
+    if scenario.features.radio and len(snapshot.powers):
+        lines.append(f"their mean power: {snapshot.powers.mean():.0%} of the full one")
+    if scenario.features.batteries:
+        lines.append(f"mean charge: {np.nanmean(snapshot.charges):.0%}; {(snapshot.charges == 0).sum()} flat")
     return for_console("\n".join(lines + snapshot.costs) + "\n")

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -11,6 +12,7 @@ from offload_env.rendering import _palette
 from offload_env.rendering._layout import node_positions
 from offload_env.rendering._snapshot import Snapshot
 from offload_env.scenario._data import ScenarioData
+from offload_env.scenario._formulas import POWER_RANGE
 from offload_env.scenario._parts import ROLES
 from offload_env.support._errors import printable
 
@@ -19,6 +21,8 @@ _MARKERS = {"client": ("o", "#FFFFFF"), "server": ("s", "#A0A0A0"), "relay": ("^
 # The last takes all further types.
 _TYPE_COLOURS = (_palette.BLUE, _palette.ORANGE, _palette.GREEN, _palette.SKY, _palette.WINE)
 _TRANSIT_COLOUR, _ACTIVE_COLOUR = _palette.PURPLE, _palette.BLACK
+_FAINT_COLOUR = _palette.SKY
+_POWER_SHADES = LinearSegmentedColormap.from_list("power", [_FAINT_COLOUR, _ACTIVE_COLOUR])
 _BAR_PER_DOUBLING = 0.022
 
 
@@ -28,7 +32,7 @@ class Drawing:
     def __init__(self, figure: Any, scenario: ScenarioData, title: str) -> None:
         self.network = network = scenario._network
         self.timeline = scenario._timeline
-        self._types, self._has_costs = scenario.types, scenario.features.costs
+        self._types, self._features = scenario.types, scenario.features
         self._positions = node_positions(network, self.timeline)
         self._zoom = float(np.clip(np.sqrt(100 / len(network.ids)), 0.15, 1.6))
         self._colours = [*_TYPE_COLOURS[: network.service_rates.shape[1]], _TRANSIT_COLOUR]
@@ -45,7 +49,8 @@ class Drawing:
         self._shafts = LineCollection([], colors=_ACTIVE_COLOUR, linewidths=1.4 * min(1, self._zoom))
         self._heads = PolyCollection([], facecolors=_ACTIVE_COLOUR)
         self._bars = PolyCollection([], antialiaseds=False)
-        for collection in (self._shafts, self._heads, self._bars):
+        self._gauges = LineCollection([], linewidths=2.5 * min(1, self._zoom), capstyle="butt")
+        for collection in (self._shafts, self._heads, self._bars, self._gauges):
             self._map.add_collection(collection, autolim=False)
         (self._curve,) = self._chart.plot([], [], color=_palette.VERMILION, linewidth=1)
         self._clock = figure.text(0.775, 0.92, "", fontsize=10)
@@ -55,7 +60,7 @@ class Drawing:
         )
         self._span = figure.text(0.88, 0.04, "", fontsize=8, ha="center")
         self.of_network = [self._links, *self._markers]
-        self.of_slot = [self._shafts, self._heads, self._bars, self._curve]
+        self.of_slot = [self._shafts, self._heads, self._bars, self._gauges, self._curve]
         self.of_slot += [self._clock, self._peak, self._span, self._costs]
         for layer, artist in enumerate([*self.of_network, *self.of_slot]):
             artist.set_zorder(layer)
@@ -92,12 +97,18 @@ class Drawing:
         entries["area: computing\ncapacity"] = Line2D([], [], ls="")
         entries["link"] = Line2D([], [], color="#C8C8C8")
         entries["link that just sent"] = Line2D([], [], color=_ACTIVE_COLOUR, marker=">")
+        if self._features.radio:
+            entries["at a hundredth of\nfull power"] = Line2D([], [], color=_FAINT_COLOUR, marker=">")
+        if self._features.batteries:
+            entries["charge; red if flat"] = Line2D([], [], color=_palette.GREEN, lw=2.5)
         for kind, colour in enumerate(self._colours[:-1]):
             more = "+" if kind == len(_TYPE_COLOURS) - 1 < types - 1 else ""
             entries[f"backlog, {printable(self._types.label(kind))[:13]}{more}"] = Patch(color=colour)
         entries["backlog in transit"] = Patch(color=_TRANSIT_COLOUR)
         entries["bar: log of backlog"] = Line2D([], [], ls="")
-        look: dict[str, Any] = {"fontsize": 8, "labelspacing": 0.25} if self._has_costs else {"fontsize": 9}
+        look: dict[str, Any] = (
+            {"fontsize": 8, "labelspacing": 0.25} if self._features.costs else {"fontsize": 9}
+        )
         legend = figure.legend(
             entries.values(), entries, loc="upper left", bbox_to_anchor=(0.76, 0.9), frameon=False, **look
         )
@@ -108,6 +119,12 @@ class Drawing:
         """The chart reaches up to `top` jobs."""
         self._set_arrows(snapshot.active)
         self._set_bars(snapshot)
+        if self._features.radio:
+            shades = _POWER_SHADES(1 + np.log(snapshot.powers) / np.log(POWER_RANGE))
+            self._shafts.set_color(shades)
+            self._heads.set_facecolor(shades)
+        if self._features.batteries:
+            self._set_gauges(snapshot.charges)
         history, peak = snapshot.history, snapshot.history.max(initial=1)
         self._curve.set_data(np.linspace(0, 1, len(history)), history / top)
         self._clock.set_text(f"slot {snapshot.slot}")
@@ -123,6 +140,16 @@ class Drawing:
         across, base = along[:, ::-1] * [-0.45, 0.45], (start + end - along) / 2
         self._shafts.set_segments(list(np.stack([start, end], axis=1)))
         self._heads.set_verts(list(np.stack([base + along, base + across, base - across], axis=1)))
+
+    def _set_gauges(self, charges: np.ndarray) -> None:
+        """Under each node with a battery: its whole length, and on top of that the part that is charged."""
+        nodes, width = np.flatnonzero(charges >= 0), 0.05 * min(1, self._zoom)
+        left, shares = self._positions[nodes] - [width / 2, 0.55 * width], charges[nodes]
+        ends = [left + np.outer(lengths, [width, 0]) for lengths in (np.ones(len(nodes)), shares)]
+        self._gauges.set_segments([line for right in ends for line in np.stack([left, right], axis=1)])
+        self._gauges.set_color(
+            [*np.where(shares > 0, "#DDDDDD", _palette.VERMILION), *[_palette.GREEN] * len(nodes)]
+        )
 
     def _set_bars(self, snapshot: Snapshot) -> None:
         shown = len(self._colours) - 1

@@ -20,6 +20,8 @@ class Snapshot(NamedTuple):
     history: np.ndarray  # jobs in the system in the latest slots
     costs: list[str]  # lines of a table by type, in the extended model
     changes: int  # how many had happened when the last slot's transmissions were made
+    powers: np.ndarray  # of each transmission, as a share of the full one
+    charges: np.ndarray  # (N,): the share of its battery, or NaN without one
 
 
 def take_snapshot(scenario: ScenarioData, world: World) -> Snapshot:
@@ -30,8 +32,16 @@ def take_snapshot(scenario: ScenarioData, world: World) -> Snapshot:
         in_transit = world.queues["length"][:, types:].sum(axis=1)
     history = world.history[np.arange(max(0, slot - len(world.history)), slot) % len(world.history)]
     changes = int(scenario._timeline.slots.searchsorted(max(slot, 1))) if scenario._timeline else 0
+    active = active_links(world)
+    powers, charges = np.ones(len(active)), np.full(len(backlog), np.nan)
+    if air := scenario._network.air:
+        powers = np.where(air.is_wireless, world.signals["last_power"], 1)[active[:, 0]]
+    if scenario.features.batteries:
+        charges[world.batteries["node"]] = (
+            np.maximum(world.batteries["charge"], 0) / world.batteries["capacity"]
+        )
     return Snapshot(
-        slot, backlog, in_transit, active_links(world), history, _cost_lines(scenario, world), changes
+        slot, backlog, in_transit, active, history, _cost_lines(scenario, world), changes, powers, charges
     )
 
 

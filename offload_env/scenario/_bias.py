@@ -37,12 +37,14 @@ def least_makespans(network: Network) -> np.ndarray:
 
 
 class ExtendedGraph:
-    def __init__(self, network: Network, link_rates: np.ndarray, types: JobTypes | None = None) -> None:
+    def __init__(
+        self, network: Network, link_rates: np.ndarray, types: JobTypes | None, scale: float | None
+    ) -> None:
         self._network, self._types = network, types
         self._hosts, self._kinds = np.nonzero(network.service_rates)
         virtual = network.service_rates[self._hosts, self._kinds] * (types.sizes[self._kinds] if types else 1)
         rates = np.concatenate([link_rates, link_rates, virtual])
-        scale = weight_scale(link_rates, virtual, _exact_sum)
+        scale = scale or weight_scale(link_rates, virtual, _exact_sum)
         with np.errstate(divide="ignore"):  # a link that is out of range is endlessly long
             self._weights = arc_weight(scale, rates)
         self.link_weights = self._weights[: len(link_rates)]

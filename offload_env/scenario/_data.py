@@ -15,6 +15,7 @@ from offload_env.scenario._formulas import NEVER
 from offload_env.scenario._job_types import Features, JobTypes, plain_types
 from offload_env.scenario._limits import MAX_RATE, MIN_RATE
 from offload_env.scenario._parts import ROLES, SERVER, Channels, Network, Outage, Tasks
+from offload_env.scenario._radio import Units
 from offload_env.scenario._timeline import Change, Timeline
 from offload_env.support._errors import InputError, whole
 from offload_env.support._memory import require_memory
@@ -50,6 +51,11 @@ class ScenarioData:
     energy_price: float = 0.0
     _timeline: Timeline | None = None
     bias_delay: int = 0
+    bias_scale: float | None = None
+    units: Units = Units()  # noqa: RUF009
+    link_sharing: bool = False
+    abort_dropped: bool = False
+    _batteries: np.ndarray | None = None
 
     @property
     def node_ids(self) -> tuple[str, ...]:
@@ -80,6 +86,17 @@ class ScenarioData:
     def processors(self) -> np.ndarray:
         """(N,): how many jobs a node works on at once."""
         return _read_only(self._network.processors)
+
+    @property
+    def radios(self) -> np.ndarray:
+        """(N,): how many active links a node can take part in."""
+        given = self._network.radios
+        return _read_only(np.ones(len(self.node_ids), np.int64) if given is None else given)
+
+    @property
+    def batteries(self) -> np.ndarray:
+        """(N, 2): a battery's joules, or 0 where there is none, and those that it harvests in a slot."""
+        return _read_only(np.zeros((len(self.node_ids), 2)) if self._batteries is None else self._batteries)
 
     @property
     def positions(self) -> np.ndarray:
@@ -122,14 +139,16 @@ class ScenarioData:
 
     @property
     def conflicts(self) -> np.ndarray:
-        """Every pair of links that cannot send together: those that share a node, and those listed."""
+        """Every pair of links that interfere, or that share a node and so compete for its radios."""
         return _read_only(self._network.conflicts)
 
     @property
     def tasks(self) -> Tasks:
         """`sources`, `types`, `rates`, `starts` and `stops`, with an entry per task, and `traces` by task."""
-        arrays = {name: value for name, value in vars(self._tasks).items() if name != "traces"}
-        return Tasks(**_each_read_only(arrays), traces=_each_read_only(self._tasks.traces))
+        tasks = self._tasks
+        arrays = {name: value for name, value in vars(tasks).items() if isinstance(value, np.ndarray)}
+        sizes = tasks.sizes and _each_read_only(tasks.sizes)
+        return Tasks(**_each_read_only(arrays), traces=_each_read_only(tasks.traces), sizes=sizes)
 
     @property
     def types(self) -> JobTypes:
@@ -143,18 +162,29 @@ class ScenarioData:
 
     @cached_property
     def features(self) -> Features:
-        """Flags for the parts of the extended model that it uses. `costs` says that it uses any."""
-        if (types := self._types) is None:
-            return Features(changes=self._timeline is not None)
-        used = (
-            types.sizes > 1,
-            types.priorities != 1,
-            types.deadlines,
-            types.nexts >= 0,
-            types.results,
-            self.power,
+        """Flags for the optional parts of the model that it uses."""
+        air, timeline = self._network.air, self._timeline
+        plain = Features(
+            changes=bool(timeline and (timeline.changes or not air)),
+            radios=self._network.radios is not None,
+            link_sharing=self.link_sharing,
+            radio=bool(air),
+            bias_scale=bool(self.bias_scale),
+            sinr=bool(air and air.radio.sinr),
         )
-        return Features(True, *(bool(each.any()) for each in used), self._timeline is not None)  # type: ignore[call-arg]
+        if (types := self._types) is None:
+            return plain
+        return plain._replace(
+            costs=True,
+            sizes=bool((types.sizes > 1).any()) or types.size_ranges is not None,
+            priorities=bool((types.priorities != 1).any()),
+            deadlines=bool(types.deadlines.any()),
+            workflows=bool((types.nexts >= 0).any()),
+            results=bool(types.results.any()),
+            power=bool(self.power.any()),
+            drawn_sizes=types.size_ranges is not None,
+            batteries=self._batteries is not None,
+        )
 
     @property
     def computes_all_stages(self) -> np.ndarray:
@@ -197,9 +227,17 @@ class ScenarioData:
         """Whether arrivals and link rates leave nothing to chance, so that every instance is alike."""
         tasks, channels = self._tasks, self._channels
         links, rates = self._all_rates()
-        by_chance = np.unique(links[(channels.stds[links] * rates > 0) | (rates % 1 > 0)])
-        drawn = np.flatnonzero(tasks.expected_jobs(self.horizon))
-        return tasks.traces.keys() >= set(drawn) and channels.traces.keys() >= set(by_chance)
+        by_chance = (channels.stds[links] * rates > 0) | (rates % 1 > 0)
+        if air := self._network.air:
+            by_chance = np.where(air.is_wireless[links], (rates > 0) & bool(air.radio.fading), by_chance)
+        drawn = set(np.flatnonzero(tasks.expected_jobs(self.horizon)))
+        sized = {task for task in drawn if self.types.size_range(tasks.types[task])}
+        recorded = {*channels.traces, *(channels.fadings or ())}
+        return (
+            tasks.traces.keys() >= drawn
+            and set(tasks.sizes or ()) >= sized
+            and recorded >= set(links[by_chance])
+        )
 
     def _all_rates(self) -> tuple[np.ndarray, np.ndarray]:
         """Every link with every long-term rate that it ever has."""
@@ -227,22 +265,29 @@ class ScenarioData:
         for task, trace in tasks.traces.items():
             if math.isclose(rates[task], trace.mean()):
                 rates[task] = trace[: start or stop].mean()
-        timeline = self._timeline and self._timeline.between(start, stop)
+        timeline, channels = self._timeline and self._timeline.between(start, stop), self._channels
+        is_needed = timeline and (timeline.changes or not timeline.rates.all() or self._network.air)
         return replace(
             self,
             horizon=stop - start,
             _network=replace(timeline.network, service_rates=self.service_rates)
             if timeline
             else self._network,
-            _timeline=timeline if timeline and (timeline.changes or not timeline.rates.all()) else None,
+            _timeline=timeline if is_needed else None,
             bias_delay=self.bias_delay if timeline and timeline.changes else 0,
             _channels=replace(
                 self._channels,
                 rates=timeline.rates if timeline else self._channels.rates,
-                traces={k: trace[start:stop] for k, trace in self._channels.traces.items()},
+                traces={k: trace[start:stop] for k, trace in channels.traces.items()},
+                fadings=channels.fadings and {k: each[start:stop] for k, each in channels.fadings.items()},
             ),
             _tasks=replace(
-                tasks, rates=rates, starts=earlier(tasks.starts), stops=earlier(tasks.stops), traces=traces
+                tasks,
+                rates=rates,
+                starts=earlier(tasks.starts),
+                stops=earlier(tasks.stops),
+                traces=traces,
+                sizes=tasks.sizes_between(start, stop),
             ),
             _outages=tuple(
                 each._replace(start=int(earlier(each.start)), stop=int(earlier(each.stop)))
@@ -253,7 +298,7 @@ class ScenarioData:
 
     @cached_property
     def _graph(self) -> ExtendedGraph:
-        return ExtendedGraph(self._network, self._channels.rates, self._types)
+        return ExtendedGraph(self._network, self._channels.rates, self._types, self.bias_scale)
 
     @cached_property
     def _distances(self) -> np.ndarray:
@@ -263,11 +308,25 @@ class ScenarioData:
     def _network_digest(self) -> str:
         net = self._network
         rule = [[net.reach.measure == "hops", net.reach.value], net.positions] if net.reach else []
-        return _hash(net.roles, net.service_rates, net.processors, net.links, net.interference, *rule)
+        radios: list[Any] = [] if net.radios is None else [net.radios]
+        if net.air:
+            radios += [
+                list(repr(net.air.radio).encode()),
+                net.air.is_wireless,
+                net.air.extra_losses,
+                net.positions,
+            ]
+        return _hash(
+            net.roles, net.service_rates, net.processors, net.links, net.interference, *rule, *radios
+        )
 
     @cached_property
     def _digest(self) -> str:
         tasks, channels = self._tasks, self._channels
+        settings = [
+            each or 0 for each in (self.bias_scale, *self.units, self.link_sharing, self.abort_dropped)
+        ]
+        lists = [each for each in (tasks.sizes, channels.fadings) if each]
         return _hash(
             list(self._network_digest.encode()),
             self.horizon,
@@ -275,9 +334,12 @@ class ScenarioData:
             *(list(tasks.traces), *tasks.traces.values()),
             *(channels.rates, channels.stds, list(channels.traces), *channels.traces.values()),
             [(each.kind == "link", *each[1:]) for each in self._outages],
-            *([self.energy_price, self.power, *list(vars(self._types).values())[1:]] if self._types else []),
+            *([self.energy_price, self.power, *self._types._arrays] if self._types else []),
             *([self.bias_delay] if self.bias_delay else []),
             *(-1 if part is None else part for change in self.changes for part in change),
+            *([settings] if any(settings) else []),
+            *([] if self._batteries is None else [self._batteries]),
+            *(part for each in lists for part in (list(each), *each.values())),
         )
 
 
@@ -301,15 +363,17 @@ def with_load(tasks: Tasks, load: float) -> Tasks:
 
 
 def with_horizon(scenario: ScenarioData, horizon: int) -> ScenarioData:
-    def cut(traces: dict[int, np.ndarray], part: str) -> dict[int, np.ndarray]:
+    def cut(traces: dict[int, np.ndarray], part: str, key: str = "trace") -> dict[int, np.ndarray]:
         for index, trace in traces.items():
             if len(trace) < horizon:
-                raise InputError(f"horizon={horizon}, but {part}[{index}].trace has only {len(trace)} slots")
+                raise InputError(f"horizon={horizon}, but {part}[{index}].{key} has only {len(trace)} slots")
         return {index: trace[:horizon] for index, trace in traces.items()}
 
+    channels, tasks = scenario._channels, scenario._tasks
+    fadings = channels.fadings and cut(channels.fadings, "links", "fading")
     return replace(
         scenario,
         horizon=horizon,
-        _channels=replace(scenario._channels, traces=cut(scenario._channels.traces, "links")),
-        _tasks=replace(scenario._tasks, traces=cut(scenario._tasks.traces, "tasks")),
+        _channels=replace(channels, traces=cut(channels.traces, "links"), fadings=fadings),
+        _tasks=replace(tasks, traces=cut(tasks.traces, "tasks"), sizes=tasks.sizes_between(0, horizon)),
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 ACTION_GAIN = 4.0  # of a Box action
 HOLD_BACK = -0.5  # under `full`, a node starts no job of a type whose action is this or less
+SPEED_RANGE, POWER_RANGE = 4.0, 100.0  # under `resources`, the action -1 divides them by so much
 WEIGHT_GRID = 1024  # weights are multiples of 1/1024, so sums are exact and ties are real
 TOLERANCE = 1e-9  # service that ends this little after a slot's end counts as inside the slot
 NEVER = 2**31 - 1  # a slot beyond any horizon

@@ -13,7 +13,7 @@ _FIRST_STAGE_KEYS = ("priority", "deadline", "miss_penalty")
 
 
 class Features(NamedTuple):
-    """Which parts of the extended model a scenario uses. All but `changes` imply `costs`."""
+    """Which optional parts of the model a scenario uses. `costs` says that jobs have types or use energy."""
 
     costs: bool = False
     sizes: bool = False
@@ -23,6 +23,23 @@ class Features(NamedTuple):
     results: bool = False
     power: bool = False
     changes: bool = False
+    drawn_sizes: bool = False
+    batteries: bool = False
+    radios: bool = False  # some node has several
+    link_sharing: bool = False
+    radio: bool = False
+    sinr: bool = False
+    bias_scale: bool = False
+
+    @property
+    def timeline(self) -> bool:
+        """Whether links may be out of range. Under a radio, that differs from network to network."""
+        return self.changes or self.radio
+
+    @property
+    def turns(self) -> bool:
+        """Whether links are scheduled, and send, one after another."""
+        return self.radios or self.link_sharing or self.radio
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +47,26 @@ class JobTypes:
     """An entry per type. A later stage shows the priority, deadline and penalty of its first."""
 
     names: tuple[str, ...]  # empty where a type has none
-    sizes: np.ndarray
+    sizes: np.ndarray  # the mean, where they are drawn
     priorities: np.ndarray
     deadlines: np.ndarray  # 0: none
     miss_penalties: np.ndarray
     nexts: np.ndarray  # -1: none
     results: np.ndarray
+    size_ranges: np.ndarray | None = None  # (C, 2), and 0 for a type of one size; None if all are
 
     def __post_init__(self) -> None:
-        for array in list(vars(self).values())[1:]:
+        for array in self._arrays:
             array.flags.writeable = False
+
+    @property
+    def _arrays(self) -> list[np.ndarray]:
+        return [value for value in vars(self).values() if isinstance(value, np.ndarray)]
+
+    def size_range(self, kind: int) -> list[int] | None:
+        """The lowest and highest size, if the type's jobs draw theirs."""
+        drawn = self.size_ranges is not None and self.size_ranges[kind].tolist()
+        return drawn if drawn and drawn[0] else None
 
     @property
     def firsts(self) -> np.ndarray:
@@ -83,9 +110,14 @@ def read_types(entries: list[Any]) -> JobTypes:
             raise InputError(f"types[{at}].result: only a workflow's last stage has one, and this has a next")
         if "miss_penalty" in entry and "deadline" not in entry:
             raise InputError(f"types[{at}].miss_penalty: without a deadline there is nothing to miss")
+        if isinstance(entry.get("size"), tuple) and at in nexts:
+            raise InputError(f"types[{at}].size: only a workflow's first stage can draw its size")
+    sizes = [entry.get("size", 1) for entry in entries]
+    ranges = np.array([size if isinstance(size, tuple) else (0, 0) for size in sizes], np.int64)
     return JobTypes(
         names=names,
-        sizes=np.array([entry.get("size", 1) for entry in entries], np.int64),
+        sizes=np.array([sum(size) / 2 if isinstance(size, tuple) else size for size in sizes]),
+        size_ranges=ranges if ranges.any() else None,
         priorities=np.array([first.get("priority", 1) for first in firsts], float),
         deadlines=np.array([first.get("deadline", 0) for first in firsts], np.int64),
         miss_penalties=np.array(
@@ -135,5 +167,7 @@ def type_entries(types: JobTypes) -> list[dict[str, Any]]:
             pairs |= {"priority": (types.priorities, 1), "deadline": (types.deadlines, 0)}
             pairs["miss_penalty"] = types.miss_penalties, types.deadlines[kind]
         values = {key: column[kind].item() for key, (column, usual) in pairs.items() if column[kind] != usual}
+        if "size" in values or types.size_range(kind):
+            values["size"] = types.size_range(kind) or int(values["size"])
         entries.append(({"name": name} if name else {}) | values)
     return entries

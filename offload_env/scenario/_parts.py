@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from offload_env.scenario._interference import Reach, through
+from offload_env.scenario._radio import Air
 from offload_env.support._graphs import adjacency, incidence, upper_pairs
 from offload_env.support._memory import require_memory
 
@@ -46,6 +47,8 @@ class Network:
     links: np.ndarray  # (E, 2) source and target
     interference: np.ndarray  # (K, 2) conflicts beyond shared nodes
     reach: Reach | None = None  # more of those, by a rule
+    radios: np.ndarray | None = None  # (N,); None: one each
+    air: Air | None = None
 
     @cached_property
     def clients(self) -> np.ndarray:
@@ -59,6 +62,11 @@ class Network:
     def interferers(self) -> Rows:
         """Per link, those that `interference` lists with it."""
         return listed_rows(self.interference, len(self.links))
+
+    @cached_property
+    def incident_links(self) -> Rows:
+        """Per node, its links."""
+        return rows_of(incidence(self.links, len(self.ids)).T.tocsr())
 
     @cached_property
     def near_nodes(self) -> Rows:
@@ -103,6 +111,7 @@ class Channels:
     rates: np.ndarray  # (E,) long-term rates
     stds: np.ndarray  # (E,)
     traces: dict[int, np.ndarray] = field(default_factory=dict)
+    fadings: dict[int, np.ndarray] | None = None  # of the wireless links that list theirs
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +122,14 @@ class Tasks:
     starts: np.ndarray
     stops: np.ndarray  # exclusive
     traces: dict[int, np.ndarray] = field(default_factory=dict)
+    sizes: dict[int, np.ndarray] | None = None  # of the traced tasks that list their jobs'
+
+    def sizes_between(self, start: int, stop: int) -> dict[int, np.ndarray] | None:
+        """Those of the jobs that are born in these slots."""
+        return self.sizes and {
+            task: sizes[self.traces[task][:start].sum() : self.traces[task][:stop].sum()]
+            for task, sizes in self.sizes.items()
+        }
 
     def expected_jobs(self, horizon: int) -> np.ndarray:
         """Per task, over one episode; a trace counts with its own total."""

@@ -37,7 +37,7 @@ class Versions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """A scenario has one if it has a change, or a link out of range. A network's instances share it."""
+    """A scenario has one if it has a change, a link out of range or a radio. Its instances share it."""
 
     network: Network
     rates: np.ndarray  # before any change
@@ -55,6 +55,48 @@ class Timeline:
             state.rates[change.links], state.positions[change.movers] = change.rates, change.positions
             state = state if change.conflicts is None else state._replace(interference=change.conflicts)
             yield state
+
+    def through_the_air(self) -> "Timeline":
+        """With the wireless links' rates, which follow from the positions."""
+        network, air = self.network, self.network.air
+        assert air
+        signals = (air.signals(network.links, state.positions) for state in self.states())
+        before, changes, entries = next(signals), [], 0
+        rates = np.where(air.is_wireless, air.radio.rate(before), self.rates)
+        for change, now in zip(self.changes, signals, strict=True):
+            moved, before = np.flatnonzero(now != before), now
+            require_memory(64.0 * (entries := entries + len(moved)), "this movement", "use fewer changes")
+            links, later = np.append(change.links, moved), np.append(change.rates, air.radio.rate(now[moved]))
+            changes.append(change._replace(links=links, rates=later))
+        return Timeline(network, rates, tuple(changes))
+
+    @cached_property
+    def signals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of every link before any change, and of each entry of `rate_changes`."""
+        assert self.network.air
+        signals = (self.network.air.signals(self.network.links, state.positions) for state in self.states())
+        first = next(signals)
+        later = [now[change.links] for change, now in zip(self.changes, signals, strict=True)]
+        return first, np.concatenate([first[:0], *later])
+
+    @cached_property
+    def heard_nodes(self) -> tuple[Versions, np.ndarray]:
+        """Under `sinr`: the nodes that each node hears, and how loud each entry is."""
+        assert self.network.air
+        radio, states, loudness = self.network.air.radio, self.states(), []
+
+        def heard(state: State) -> Rows:
+            starts, nodes, signals = radio.heard_nodes(state.positions)
+            loudness.append(signals)
+            require_memory(24.0 * len(loudness) * len(signals), "the interference", "use fewer changes")
+            return starts, nodes
+
+        first = heard(next(states))
+        later = (
+            heard(state) if len(each.movers) else None
+            for each, state in zip(self.changes, states, strict=True)
+        )
+        return _stacked(first, later), np.concatenate(loudness)
 
     def after(self, changes: int) -> State:
         *_, state = replace(self, changes=self.changes[:changes]).states()

@@ -34,7 +34,9 @@ def makespans(policy):
     ("algorithm", "env_class"),
     [(DQN, EdgeDispatchEnv), (MaskablePPO, EdgeDispatchEnv), (PPO, EdgeLinkEnv), (SAC, EdgeLinkEnv)],
 )
-def test_a_model_decides_everywhere_as_it_was_trained_live_and_loaded(algorithm, env_class, normalised, tmp_path):
+def test_a_model_decides_everywhere_as_it_was_trained_live_and_loaded(
+    algorithm, env_class, normalised, tmp_path
+):
     env = DummyVecEnv([lambda: env_class("small")])
     env = VecNormalize(env) if normalised else env
     model = untrained(algorithm, env)

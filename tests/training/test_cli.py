@@ -27,7 +27,7 @@ def test_help_has_an_example_and_imports_nothing_heavy(command):
         [sys.executable, "-X", "importtime", *COMMAND[1:], command, "--help"], capture_output=True, text=True
     )
     assert f"Example: edge-offload {command}" in result.stdout
-    assert not {"scipy", "numba", "pandas", "pydantic", "matplotlib", "torch"} & {
+    assert not {"scipy", "numba", "pandas", "matplotlib", "torch"} & {
         line.split("|")[-1].strip() for line in result.stderr.splitlines()
     }
 

@@ -17,6 +17,13 @@ METRICS = ("makespan", "hops", "delivery_ratio")
 COSTS = ("cost", "energy", "missed")  # only where a scenario has types or power
 KEYS = ("policy", "load", "network", "instance")
 MEASURES = ("status", "jobs", *METRICS, "makespan_p95", "floor", "overloaded")
+# Only where a scenario has units or batteries; each with its title and format.
+PHYSICAL = {
+    "makespan_ms": ("ms", ".1f"),
+    "makespan_p95_ms": ("p95 ms", ".0f"),
+    "carried_mbit_s": ("Mbit/s", ".1f"),
+    "flat": ("flat", ".1%"),
+}
 PER_TYPE = re.compile(rf"({'|'.join(METRICS + COSTS)})_type(\d+|_.+)", re.DOTALL)
 SUMMARY_COLUMNS = (
     *("episodes", "infeasible", "overloaded", "reference", "pairs"),
@@ -55,6 +62,13 @@ def measure(episode: Episode, *, per_task: bool) -> dict[str, Any]:
         "overloaded": is_growing(episode.backlog, jobs),
     }
     scenario, labels = episode.scenario, episode.scenario.types
+    slot_length, packet_size = scenario.units
+    if slot_length:
+        row |= {f"{name}_ms": 1000 * slot_length * row[name] for name in ("makespan", "makespan_p95")}
+    if slot_length and packet_size:
+        row["carried_mbit_s"] = (
+            int(episode.link_packets.sum()) * 8e-6 * packet_size / (scenario.horizon * slot_length)
+        )
     by_type = _means(totals, types, len(labels.names))
     if scenario.features.costs:
         sums = episode.type_totals

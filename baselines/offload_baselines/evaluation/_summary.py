@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from offload_baselines.evaluation._measures import KEYS, MEASURES, PER_TYPE, has_costs
+from offload_baselines.evaluation._measures import KEYS, MEASURES, PER_TYPE, PHYSICAL, has_costs
 from offload_env import InputError
 from offload_env.internal import one_of
 
@@ -96,7 +96,7 @@ def _limits(column: pd.Series) -> tuple[float, float]:
         return 1, math.inf
     if (values < 0).any():
         return -math.inf, math.inf
-    is_share = name not in ("cost", "energy", "hops", "jobs") and (values <= 1).all()
+    is_share = name not in ("cost", "energy", "hops", "jobs", *list(PHYSICAL)[:-1]) and (values <= 1).all()
     return 0, 1 if is_share else math.inf
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from offload_baselines.evaluation._measures import COSTS, MEASURES, PER_TYPE
+from offload_baselines.evaluation._measures import COSTS, MEASURES, PER_TYPE, PHYSICAL
 from offload_baselines.evaluation._units import Row
 
 
@@ -23,7 +23,8 @@ def as_table(rows: Iterable[Row], settings: dict[str, Any]) -> pd.DataFrame:
     extras = [*settings["metrics"], *["tasks"] * bool(settings.get("per_task"))]
     extended = any(name.startswith("cost_") for name in per_type)
     measures = [name for name in MEASURES if name != "floor"] + list(COSTS) if extended else MEASURES
-    table = pd.DataFrame(ordered, columns=[*keys, *measures, *per_type, *extras])
+    physical = [name for name in PHYSICAL if name not in extras and any(name in row for row in ordered)]
+    table = pd.DataFrame(ordered, columns=[*keys, *measures, *physical, *per_type, *extras])
     if extended:  # a family or a sweep may have plain scenarios too
         nothing = 0 * table["makespan"]
         table = table.fillna({"cost": table["makespan"], "energy": nothing, "missed": nothing})

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from offload_baselines.evaluation._measures import PER_TYPE, SUMMARY_COLUMNS, has_costs
+from offload_baselines.evaluation._measures import PER_TYPE, PHYSICAL, SUMMARY_COLUMNS, has_costs
 from offload_baselines.evaluation._summary import NOTHING, ONE_NETWORK, point_columns
 from offload_env.internal import for_console, printable
 
@@ -66,6 +66,7 @@ def _figures(summary: pd.DataFrame) -> dict[str, tuple[str, str]]:
     elif 1 < len(per_type := type_columns(summary, "makespan")) <= 4:
         shown |= {name: (title, ".2f") for name, title in per_type.items()}
     shown |= {"floor": ("floor", ".2f"), "hops": ("hops", ".2f"), "delivery_ratio": ("delivery ratio", ".4f")}
+    shown |= {name: style for name, style in PHYSICAL.items() if name != "flat" or has_costs(summary)}
     usual = {"policy", *point_columns(summary), *shown, *SUMMARY_COLUMNS, "jobs"}
     usual |= {f"{name}_{end}" for name in ("makespan", summary["metric"].iloc[0]) for end in ("low", "high")}
     shown |= {
@@ -129,6 +130,10 @@ def _caption(summary: pd.DataFrame) -> str:
     )
     if has_costs(summary):
         text += " Cost: delay by priority, misses and priced energy, per job."
+    if "makespan_ms" in summary:
+        text += " Makespan and p95 are in slots, and again in ms."
+    if "carried_mbit_s" in summary:
+        text += " Mbit/s: what all links carried together."
     if summary["overloaded"].any():
         text += " Overloaded: the backlog still grew at the horizon, so makespan depends on the horizon."
     if summary["infeasible"].any():

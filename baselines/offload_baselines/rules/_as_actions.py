@@ -28,6 +28,9 @@ def nearest(obs: Observation) -> np.ndarray:
     return np.where(able[clients], _STAY, _FIRST_SERVER + best).ravel()
 
 
+local = nearest  # the field's name for it
+
+
 class Random:
     """Uniform actions, from the episode's own stream."""
 

@@ -71,6 +71,8 @@ def plan_routes(scenario: Scenario) -> StaticRoutes | None:
         raise InputError("joint_lp's program describes plain jobs only, and this scenario has types or power")
     if scenario.features.changes:
         raise InputError("joint_lp's program describes a static network, and this one's links change")
+    for part in [part for part in ("radios", "link_sharing", "radio") if getattr(scenario.features, part)]:
+        raise InputError(f"joint_lp's program does not model {part}, which this scenario has")
     plan = solve_plan(scenario)
     if plan is None:
         return None

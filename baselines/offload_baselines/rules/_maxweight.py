@@ -3,10 +3,14 @@
 import numpy as np
 
 from offload_baselines.rules._exact import best_independent_set, best_matching
+from offload_env import InputError
 from offload_env.model import WEIGHT_GRID
 
 
 def maxweight(obs: dict[str, np.ndarray]) -> np.ndarray:
+    for field, part in (("radios", "several radios"), ("leakage", "sinr")):
+        if field in obs:
+            raise InputError(f"maxweight solves conflicts between pairs of links, and does not model {part}")
     utility = obs["offer_pressure"].astype(float) * obs["link_rate"] * WEIGHT_GRID  # whole numbers
     if "priority" in obs:  # which spoil that; this keeps the rounding far below any real difference
         utility *= 64 / obs["priority"].min()

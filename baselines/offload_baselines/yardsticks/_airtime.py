@@ -20,6 +20,10 @@ def rival_groups(scenario: Scenario) -> sparse.coo_array:
     return sparse.coo_array(sparse.vstack(groups, dtype=float))
 
 
+def uses(scenario: Scenario, *parts: str) -> dict[str, bool]:
+    return {part: getattr(scenario.features, part) for part in parts}
+
+
 def refuse(name: str, unmodelled: Mapping[str, object]) -> None:
     if present := [part for part, is_used in unmodelled.items() if is_used]:
         raise InputError(f"{name} does not model {', '.join(present)}, which this scenario has")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from offload_baselines.yardsticks._airtime import refuse, rival_groups
+from offload_baselines.yardsticks._airtime import refuse, rival_groups, uses
 from offload_baselines.yardsticks._program import Program
 from offload_env import EdgeOffloadEnv, Scenario, Source
 from offload_env.arguments import taking
@@ -42,7 +42,8 @@ def bound(
 ) -> float:
     """A number that no policy's makespan on this episode can be below, even with hindsight.
 
-    It is NaN for an episode without jobs. Sizes, deadlines, workflows and results are refused.
+    It is NaN for an episode without jobs. Sizes, deadlines, workflows, results, several radios and batteries
+    are refused. Under `sinr` it leaves the interference out, and so is loose.
 
     Args:
         scenario: As for the environment.
@@ -81,10 +82,7 @@ def bound(
 
 def _hindsight(source: Source, network: int, instance: int) -> _Hindsight:
     scenario = source.scenario(network, instance)
-    features = scenario.features
-    refuse(
-        "bound", {part: getattr(features, part) for part in ("sizes", "deadlines", "workflows", "results")}
-    )
+    refuse("bound", uses(scenario, "sizes", "deadlines", "workflows", "results", "radios", "batteries"))
     require_memory(16.0 * scenario.horizon * len(scenario.links), "this bound", "shorten the horizon")
     env = EdgeOffloadEnv(**source.arguments, load=source.load, network_seed=network)
     observation, rates = env.reset(seed=instance)[0], []

@@ -9,7 +9,7 @@ import numpy as np
 from offload_baselines._builtin import enter
 from offload_baselines._match import play_once
 from offload_baselines.evaluation._measures import is_growing
-from offload_baselines.yardsticks._airtime import refuse, rival_groups
+from offload_baselines.yardsticks._airtime import refuse, rival_groups, uses
 from offload_baselines.yardsticks._program import Program
 from offload_env import InputError, Scenario, Source
 from offload_env.arguments import taking
@@ -51,11 +51,12 @@ def capacity(scenario: Any = "paper", network: int = 0, instance: int = 0, **arg
     """The largest `load` that this episode's steady tasks could have, by the mean rates.
 
     It is an estimate, since a policy can gain by sending in good slots. Bursts do not count. Deadlines,
-    results, changes, outages and recorded arrivals are refused. `arguments` are the scenario's.
+    results, changes, outages, recorded arrivals, several radios, a radio and batteries are refused.
+    `arguments` are the scenario's.
     """
     played = _at_load_one(scenario, network, instance, arguments)
     document, types, service = played.to_dict(), played.types, played.service_rates
-    unmodelled = {part: getattr(played.features, part) for part in ("deadlines", "results", "changes")}
+    unmodelled = uses(played, "deadlines", "results", "changes", "radios", "radio", "batteries")
     refuse(
         "capacity", unmodelled | {"outages": document.get("outages"), "arrival traces": played.tasks.traces}
     )
@@ -144,6 +145,10 @@ def _longest_horizon(scenario: Scenario) -> int:
         for task in document["tasks"]
         if task.get("stop", 0) - task.get("start", 0) > _BURST_SLOTS
     ]
-    if ends or document.keys() & {"outages", "changes"} or any("trace" in link for link in document["links"]):
+    if (
+        ends
+        or document.keys() & {"outages", "changes"}
+        or any(link.keys() & {"trace", "fading"} for link in document["links"])
+    ):
         return horizon
     return max(horizon, min(_MOST_SLOTS, _MOST_NODE_SLOTS // len(scenario.node_ids)))

@@ -49,8 +49,8 @@ def _end_of(world: World, changes: int) -> int:
 
 
 @compiled
-def _size(world: World, kind: int) -> int:
-    return world.types[kind].size if world.extended else 1
+def _size(world: World, kind: int) -> float:
+    return world.types[kind].mean_size if world.extended else 1
 
 
 @compiled
@@ -95,7 +95,7 @@ def _list_arcs(world: World, scale: float) -> None:
 
 @compiled
 def _find_biases(world: World) -> None:
-    scale, types = _weight_scale(world), world.service.shape[1]
+    scale, types = world.episode.bias_scale or _weight_scale(world), world.service.shape[1]
     _list_arcs(world, scale)
     world.episode.is_split = False
     for turn in range(types * types + len(world.columns) - types):

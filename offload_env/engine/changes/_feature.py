@@ -9,8 +9,6 @@ from offload_env.engine.changes._observe import show_network
 from offload_env.engine.changes._tables import CHANGE
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._job_types import Features
-from offload_env.scenario._parts import rows_of
-from offload_env.support._graphs import incidence
 
 
 def _set_up(world: World, scenario: ScenarioData) -> None:
@@ -24,14 +22,16 @@ def _set_up(world: World, scenario: ScenarioData) -> None:
     (world.near_starts, world.near), changes["first_near"] = timeline.near_nodes
     world.changed_links, world.changed_rates = timeline.rate_changes
     world.known_rates = timeline.rates.copy()
-    world.incident_starts, world.incident = rows_of(incidence(timeline.network.links, nodes).T.tocsr())
+    world.incident_starts, world.incident = timeline.network.incident_links
+    world.episode["bias_scale"] = scenario.bias_scale or 0
     scratch = {"arc_starts": nodes + 1, "arcs": 2 * links, "heap": 2 * links + nodes, "distances": nodes}
     for name, length in (scratch | {"paired_with": links}).items():
         world.blank(name, length)
 
 
 def _extend(scheme: Scheme, features: Features) -> Scheme:
-    return scheme._replace(first=(change, *scheme.first), show_first=(show_network, *scheme.show_first))
+    first = (*[change] * features.changes, *scheme.first)
+    return scheme._replace(first=first, show_first=(show_network, *scheme.show_first))
 
 
-CHANGES = Feature("changes", _set_up, lambda scenario, _: 100 * len(scenario.links), _extend, {})
+CHANGES = Feature("timeline", _set_up, lambda scenario, _: 100 * len(scenario.links), _extend, {})

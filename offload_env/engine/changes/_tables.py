@@ -11,6 +11,7 @@ EPISODE = {
     "changed": "i8",  # how many have happened
     "known": "i8",  # how many the biases know of
     "bias_delay": "i8",
+    "bias_scale": "f8",  # 0: by the rates
     "first_interferers": "i8",  # where the current versions begin in `interferer_starts` and `near_starts`
     "first_near": "i8",
     "is_split": "?",  # some queue has no path
@@ -26,8 +27,6 @@ class ChangeTables:
     changed_links: Annotated[np.ndarray, np.int64, 1, SHARED]
     changed_rates: Annotated[np.ndarray, np.float64, 1, SHARED]
     known_rates: Annotated[np.ndarray, np.float64, 1]  # the long-term rates behind the biases
-    incident_starts: Annotated[np.ndarray, np.int64, 1, SHARED]  # per node, its links
-    incident: Annotated[np.ndarray, np.uint32, 1, SHARED]
     arc_starts: Annotated[np.ndarray, np.int64, 1]  # this and the rest are scratch
     arcs: Annotated[np.ndarray, ARC, 1]
     heap: Annotated[np.ndarray, ARC, 1]

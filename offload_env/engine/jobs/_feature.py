@@ -29,7 +29,13 @@ def _set_up(world: World, scenario: ScenarioData) -> None:
     given, columns = scenario.types, len(world.columns)
     world.episode["has_costs"], world.episode["energy_price"] = True, scenario.energy_price
     world.types = types = np.zeros(len(given.names), TYPE)
-    types["size"], types["priority"], types["next"] = given.sizes, given.priorities, given.nexts
+    types["size"] = types["mean_size"] = given.sizes
+    types["priority"], types["next"] = given.priorities, given.nexts
+    world.episode["aborts"] = scenario.abort_dropped
+    if given.size_ranges is not None:
+        types["lowest"], types["highest"] = given.size_ranges.T
+        types["size"][types["lowest"] > 0] = 0
+        _list_sizes(world, scenario._tasks.sizes or {})
     types["deadline"], types["penalty"] = given.deadlines, given.priorities * given.miss_penalties
     types["result"] = [given.results[given.stages(kind)[-1]] for kind in range(len(types))]
     world.tasks["result_column"] = world.episode["end_commodity"] + scenario.clients.searchsorted(
@@ -43,6 +49,13 @@ def _set_up(world: World, scenario: ScenarioData) -> None:
     world.blank("progress", scenario.links.size * _has_progress(scenario), columns)
     world.blank("held", len(world.processors))["run"] = NONE
     world.blank("served", 1)
+
+
+def _list_sizes(world: World, listed: dict[int, np.ndarray]) -> None:
+    births = world.blank("births", len(world.tasks))
+    births["first_size"] = NONE
+    births["first_size"][list(listed)] = np.cumsum([0, *map(len, listed.values())])[:-1]
+    world.listed_sizes = np.concatenate([np.zeros(0, np.int32), *listed.values()])
 
 
 def _extend(scheme: Scheme, features: Features) -> Scheme:

@@ -2,7 +2,7 @@
 
 from offload_env.engine._compile import Step
 from offload_env.engine._offer import best_results
-from offload_env.engine._queues import expiry
+from offload_env.engine._queues import expiry, packets_of
 from offload_env.engine._state import NONE, World
 from offload_env.engine._transmit import progress_on
 
@@ -15,6 +15,17 @@ def _show_time_left(world: World) -> None:
             if queue.length and world.types[kind].deadline:
                 left = expiry(world, world.runs[queue.head]) + 1 - world.episode.slot
             world.out_time_left[node, kind] = left
+
+
+@Step.varying
+def _show_queue_packets(world: World) -> None:
+    for node in range(len(world.nodes)):
+        for kind in range(len(world.types)):
+            queue = world.queues[node, kind]
+            world.out_queue_packets[node, kind] = world.loads[node, kind].packets
+            world.out_head_size[node, kind] = (
+                packets_of(world, world.runs[queue.head], kind) if queue.length else 0
+            )
 
 
 @Step
@@ -68,6 +79,7 @@ def _show_result_pressure(world: World) -> None:
 # Each step by the first field that it writes.
 FIELD_STEPS = {
     "time_left": _show_time_left,
+    "queue_packets": _show_queue_packets,
     "results": _show_results,
     "transit_packets": _show_transit_packets,
     "offer_packets": _show_offer_packets,

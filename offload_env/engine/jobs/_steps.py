@@ -54,7 +54,7 @@ def _drop_run(world: World, node: int, index: int) -> None:
 
 @compiled
 def _drop_in_service(world: World, index: int) -> int:
-    """Returns the first expiry of the jobs that stay. A processor stays busy without its job."""
+    """Returns the first expiry of the jobs that stay. Unless it aborts, a processor stays busy."""
     node, first = world.nodes[index], NEVER
     for place in range(node.processors * (node.in_service > 0)):
         held = world.held[node.first_processor + place]
@@ -62,11 +62,24 @@ def _drop_in_service(world: World, index: int) -> int:
             continue
         last_slot = expiry(world, world.runs[held.run])
         if last_slot <= world.episode.slot:
+            if world.episode.aborts:
+                _abort(world, index, node.first_processor + place)
             _drop_run(world, index, held.run)
             held.run = NONE
         else:
             first = min(first, last_slot)
     return first
+
+
+@compiled
+def _abort(world: World, node: int, place: int) -> None:
+    """The processor is free from the end of this slot, and the joules of the rest are not spent."""
+    processor, held, slot = world.processors[place], world.held[place], world.episode.slot
+    saved = (processor.free - (slot + 1 - processor.since)) * held.power
+    world.accounts[node].joules -= saved
+    world.totals[world.tasks[world.runs[held.run].task].type].joules_now -= saved
+    processor.free, processor.since, processor.finish_slot = 1.0, slot, NONE
+    world.nodes[node].in_service -= 1
 
 
 @compiled
@@ -84,6 +97,7 @@ def _drop_waiting(world: World, node: int, column: int) -> None:
         else:
             if kept == NONE:
                 queue.head = following
+                load.fillings += world.episode.aborts  # which voids its progress
             else:
                 world.runs[kept].next = following
             queue.length -= run.count

@@ -10,11 +10,15 @@ EPISODE = {
     "dropped_before": "i8",  # this slot
     "starts": "i8",  # how many jobs have gone on a processor for more than a slot
     "has_costs": "?",
+    "aborts": "?",
     "energy_price": "f8",
     "cost": "f8",  # summed over the slots that are over
 }
 TYPE = record(
-    size="i8",
+    size="i8",  # 0: each job draws one, from `lowest` to `highest`
+    lowest="i4",
+    highest="i4",
+    mean_size="f8",
     result="i8",  # of its workflow's last stage
     priority="f8",
     deadline="i8",  # 0: none
@@ -30,7 +34,9 @@ LOAD = record(
     next_results="i4",  # the node's next listed result queue, or NONE; 0 while this one is not listed
 )
 PROGRESS = record(packets="u4", filling="u4")  # it counts only during that filling of the queue
-HELD = record(run="i8", start="i8")  # a processor's job, or NONE once that is dropped
+# A processor's job, or NONE once that is dropped, and the joules that a slot of work on it takes.
+HELD = record(run="i8", start="i8", power="f8")
+BIRTHS = record(count="i8", first_size="i8")  # of a task; where its `listed_sizes` begin, or NONE
 ACCOUNT = record(
     send="f8",
     receive="f8",
@@ -52,11 +58,15 @@ class JobTables:
     loads: Annotated[np.ndarray, LOAD, 2]  # as `queues`
     progress: Annotated[np.ndarray, PROGRESS, 2]  # per direction of a link, and column; empty without sizes
     held: Annotated[np.ndarray, HELD, 1]  # as `processors`
+    births: Annotated[np.ndarray, BIRTHS, 1]  # only where sizes are drawn
+    listed_sizes: Annotated[np.ndarray, np.int32, 1, SHARED]
     served: Annotated[np.ndarray, QUEUE, 1]  # one queue: the jobs that wait for Hand on
 
 
 FIELDS = {
     "size": Output("C", "sizes", fixed=lambda scenario, _: scenario.types.sizes),
+    "queue_packets": Output("N C", "drawn_sizes"),
+    "head_size": Output("N C", "drawn_sizes"),
     "transit_packets": Output("N S", "sizes offload"),
     "progress": Output("E 2C", "sizes links"),
     "offer_packets": Output("E", "packets joint"),

@@ -10,6 +10,7 @@ import numpy as np
 
 from offload_env.formats._defaults import LINK_RATES, LINK_STD, USUAL_HORIZON, UTILISATION, default_tasks
 from offload_env.formats._from_document import from_document
+from offload_env.formats._wireless import on_the_air
 from offload_env.formats.importing import _binning, _clean, _geometry, _rates, _roles, _traces
 from offload_env.formats.importing._contacts import Contacts
 from offload_env.formats.importing._logs import Log
@@ -21,7 +22,8 @@ from offload_env.formats.importing._tracks import Tracks, tracks_of
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._formulas import NEVER
 from offload_env.scenario._interference import most_pairs
-from offload_env.scenario._parts import ROLES
+from offload_env.scenario._parts import ROLES, Channels
+from offload_env.scenario._radio import Air
 from offload_env.scenario._timeline import Change, Timeline
 from offload_env.support._containers import has_sheet
 from offload_env.support._errors import InputError
@@ -71,7 +73,23 @@ def build_scenario(topology: Topology, options: Options, report: ImportReport) -
     topology.of_nodes.take("names", "id")
     ledgers = {"node attributes": topology.of_nodes, "link attributes": topology.of_links}
     _account(ledgers, topology.sites, options, report, by_distance=not topology.lists_links)
-    return scenario
+    return _in_units(scenario, options, report)
+
+
+def _in_units(scenario: ScenarioData, options: Options, report: ImportReport) -> ScenarioData:
+    """With any units, and with any radio in the place of the links' rates."""
+    scenario, nothing = replace(scenario, units=options.units), np.zeros(len(scenario.links))
+    if not options.air:
+        return scenario
+    report.assumed.append(
+        f"positions count in metres, and the radio links nodes within {options.air.range:.4g} m"
+    )
+    network = replace(scenario._network, air=Air(options.air, nothing == 0, nothing))
+    moves = [each._replace(links=each.links[:0], rates=each.rates[:0]) for each in scenario.changes]
+    timeline = Timeline(network, nothing, tuple(each for each in moves if len(each.movers)))
+    return on_the_air(
+        replace(scenario, _network=network, _channels=Channels(nothing, nothing), _timeline=timeline)
+    )
 
 
 def _account(
@@ -115,7 +133,9 @@ def build_moving(log: Log, sites: Topology | None, options: Options, report: Imp
     if not tasks.traces:  # a steady task lasts from its client's first row to its last
         starts, stops = tracks.spans[tasks.sources].T
         tasks = replace(tasks, starts=starts, stops=np.where(stops < scenario.horizon, stops, NEVER))
-    return _changing(replace(scenario, _tasks=tasks), movement.rates, movement.changes)
+    return _in_units(
+        _changing(replace(scenario, _tasks=tasks), movement.rates, movement.changes), options, report
+    )
 
 
 def _recorded(nodes: Any, times: list[Times], options: Options, report: ImportReport) -> _Recorded:
@@ -128,6 +148,11 @@ def _recorded(nodes: Any, times: list[Times], options: Options, report: ImportRe
         for file, each in recordings.items()
         if each.is_timed
     ]
+    if not times and options.slot_length and not options.packet_size:
+        raise InputError(
+            "slot_length bins times into slots, and no file has a column of times; for true bit rates, add "
+            "--packet-size"
+        )
     return _Recorded(recordings, Clock.of(times, options.slot_length, report))
 
 
@@ -151,7 +176,8 @@ def _scenario(ground: _Ground, recorded: _Recorded, options: Options, report: Im
     if rates := recordings.get("link_rates"):
         links = _traces.links_of(rates, {pair: link for link, pair in enumerate(pairs)})
         if options.link_rates:
-            rates = _binning.in_jobs_per_slot(rates, options.rate_kind, ground.per_bit, report)
+            per_bit = options.units.packets_a_slot(1) if all(options.units) else ground.per_bit
+            rates = _binning.in_jobs_per_slot(rates, options.rate_kind, per_bit, report)
         link_traces = _binning.rate_traces(rates, links, slots["link_rates"], horizon)
 
     document: dict[str, Any] = {
@@ -159,7 +185,7 @@ def _scenario(ground: _Ground, recorded: _Recorded, options: Options, report: Im
         "horizon": horizon,
         "nodes": _nodes(ground, arrivals, options, report),
     }
-    document["links"] = _links(graph, pairs, link_traces, options.seed, report)
+    document["links"] = _links(graph, pairs, link_traces, options, report)
     document["tasks"] = [
         {"source": name, "type": kind, "trace": trace.tolist()} for (name, kind), trace in arrivals.items()
     ]
@@ -210,10 +236,15 @@ def _changing(scenario: ScenarioData, rates: np.ndarray, changes: Sequence[Chang
 def _cleaned(topology: Topology, options: Options, report: ImportReport) -> _Ground:
     nodes, per_bit, contacts = _clean.distinct_nodes(topology, report), None, None
     if topology.lists_links:
-        options.refuse("it links a table of positions, and this file has links of its own", "radio_range")
-        rates, per_bit = _rates.link_rates(topology, options.picks[""], options.rate_kind, report)
+        options.refuse(
+            "it links a table of positions, and this file has links of its own", "radio", "radio_range"
+        )
+        rates, per_bit = _rates.link_rates(
+            topology, options.picks[""], options.rate_kind, options.units, report
+        )
         topology.of_links.take("deviations", "std")
-        stds = _rates.column(topology.links, "std")[0]
+        stds, in_bits = _rates.column(topology.links, "std")
+        stds = stds * per_bit if in_bits and per_bit else stds
         if topology.timing:
             contacts = Contacts(topology, rates, options, report)
             rates, stds = contacts.means, stds[contacts.firsts]
@@ -270,7 +301,7 @@ def _links(
     graph: _clean.Graph,
     pairs: list[tuple[str, str]],
     traces: _binning.Traces,
-    seed: int,
+    options: Options,
     report: ImportReport,
 ) -> list[dict[str, Any]]:
     rates = graph.rates.copy()
@@ -278,7 +309,9 @@ def _links(
         rates[link] = max(trace.mean(), 1 / len(trace))
     unknown = np.isnan(rates)
     if np.isnan(graph.rates).all() and unknown.any():
-        rates[unknown] = uniform(stream("link rates", seed), *LINK_RATES, len(rates)).round(3)[unknown]
+        rates[unknown] = uniform(stream("link rates", options.seed), *LINK_RATES, len(rates)).round(3)[
+            unknown
+        ]
         report.assumed.append(f"link rates, drawn from U{LINK_RATES}")
     elif unknown.any():
         rates[unknown] = median = np.median(rates[~unknown])
@@ -286,7 +319,7 @@ def _links(
         warn(report, names, "link(s) without a rate", f"given the median, {median:g}")
     # Below three deviations, clipping and rounding would shift the mean.
     stds = np.where(np.isnan(graph.stds), np.where(rates >= 3 * LINK_STD, LINK_STD, 0), graph.stds)
-    if np.isnan(graph.stds).any():
+    if np.isnan(graph.stds).any() and not options.air:
         report.assumed.append(
             f"link rates vary with std {LINK_STD:g}, or with none below a rate of {3 * LINK_STD:g}"
         )

@@ -11,6 +11,7 @@ from offload_env.formats.importing._options import Options
 from offload_env.formats.importing._positions import read_positions
 from offload_env.formats.importing._topology import ImportReport, Node, Topology, warn
 from offload_env.scenario._limits import MAX_LINKS
+from offload_env.scenario._movement import lengths
 from offload_env.support._errors import InputError, TooLargeError
 from offload_env.support._graphs import adjacency, pairs_within, spanning_tree
 
@@ -51,6 +52,8 @@ def fitting_range(
 
 
 def linked_by_range(nodes: list[Node], topology: Topology, options: Options, report: ImportReport) -> Graph:
+    if not nodes:
+        raise InputError("the file has no links and no nodes: the table has a header, and no rows")
     (positions, unit), reach = read_positions(nodes, topology, options, ImportReport()), options.radio_range
     located = ~np.isnan(positions).any(axis=1)
     lost = [f"{node.id!r} at {node.place}" for node, known in zip(nodes, located, strict=True) if not known]
@@ -72,7 +75,12 @@ def linked_by_range(nodes: list[Node], topology: Topology, options: Options, rep
     )
     ends = pairs_within(positions, reach)
     if not len(ends):
-        raise InputError(f"no two sites are within {reach:g} ({unit}) of each other; raise --radio-range")
+        raise InputError(
+            f"no two sites are within {reach:g} ({unit}) of each other; {options.for_more_links}"
+        )
+    if options.air:
+        rates = options.air.rate(options.air.signal(lengths(positions[ends[:, 0]] - positions[ends[:, 1]])))
+        return Graph(nodes, ends, rates, np.zeros(len(ends)))
     return Graph(nodes, ends, np.full(len(ends), np.nan), np.full(len(ends), np.nan))
 
 

@@ -1,14 +1,18 @@
 """The options of an import. `edge-offload import --help` explains each."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
+from offload_env.formats._files import named_radio
+from offload_env.formats._units import read_units
 from offload_env.formats.importing._names import METRES, Pick, hint, parse_picks, plain_key
 from offload_env.formats.importing._topology import Ledger
 from offload_env.scenario._interference import Reach
 from offload_env.scenario._limits import MAX_HORIZON
+from offload_env.scenario._radio import Units
 from offload_env.support._errors import InputError, amount, one_of, whole
 
 # How a ledger words a meaning, where that differs.
@@ -32,11 +36,13 @@ class Options:
     columns: Any = None
     coordinates: str | None = None
     sheet: str | None = None
-    slot_length: float | None = None
+    slot_length: Any = None
     sites: str | os.PathLike[str] | None = None
     max_gap: float | None = None
     change_every: int | None = None
     progress: bool | None = None
+    packet_size: Any = None
+    radio: Any = None
 
     @classmethod
     def parse(cls, given: dict[str, Any]) -> "Options":
@@ -57,6 +63,7 @@ class Options:
             amount("interference_distance", self.interference_distance, zero=True)
             if self.interference_hops is not None:
                 raise InputError("choose interference by hops or by distance, not both")
+        self._read_units()
         for name in ("slot_length", "max_gap"):
             if getattr(self, name) is not None and amount(name, getattr(self, name)) < 1e-6:
                 raise InputError(f"{name} is in seconds, and must be at least a microsecond")
@@ -82,6 +89,29 @@ class Options:
         for file in ("sites", "arrivals", "link_rates"):
             if self.picks[file] and getattr(self, file) is None:
                 raise InputError(f"--column names a column of {file}, and no such file is given")
+
+    def _read_units(self) -> None:
+        """A scenario gets `units` only with a `packet_size`. A radio limits the range of links."""
+        is_text = isinstance(self.slot_length, str)
+        self.slot_length = read_units(self.slot_length, None).slot_length if is_text else self.slot_length
+        self.units = Units() if self.packet_size is None else read_units(self.slot_length, self.packet_size)
+        if (self.packet_size is not None or self.radio is not None) and not all(self.units):
+            raise InputError(
+                "true rates need both --slot-length and --packet-size, as in '50 ms' and '10 kB'"
+            )
+        self.air = None if self.radio is None else named_radio(self.radio, self.units)
+        if self.air:
+            self.refuse("the radio gives the rates", "link_rates")
+            self.radio_range = min(self.radio_range or math.inf, self.air.reach)
+            if self.radio_range < 1:
+                raise InputError(
+                    "radio: no link would carry a packet a slot; check power, noise and path_loss"
+                )
+            self.air = self.air._replace(range=self.radio_range)
+
+    @property
+    def for_more_links(self) -> str:
+        return "raise the radio's power, or any --radio-range" if self.air else "raise --radio-range"
 
     def refuse(self, cause: str, *names: str) -> None:
         for name in [name for name in names if getattr(self, name) is not None]:

@@ -127,7 +127,7 @@ def _in_one_unit(files: list[Stated], options: Options) -> tuple[np.ndarray, str
     units = [unit.lower() for file in files for unit in file.units]
     metres = np.array([METRES.get(unit, np.nan) for unit in units])
     named = [unit for unit in units if unit in METRES]
-    if len({METRES[unit] for unit in named}) < 2 and not options.gives_lengths:
+    if len({METRES[unit] for unit in named}) < 2 and not (options.gives_lengths or (options.air and named)):
         said = named[0] if named else "the file's own unit"
         partly = ", which only some of the columns state" * (0 < len(named) < len(units))
         return np.concatenate([file.points for file in files]), said + partly

@@ -8,6 +8,7 @@ import numpy as np
 
 from offload_env.formats.importing._names import KEYS, Picks, first_of
 from offload_env.formats.importing._topology import ImportReport, Link, Topology, at, keys_in, named_key, warn
+from offload_env.scenario._radio import Units
 from offload_env.support._errors import InputError
 from offload_env.support._platform import quoted
 from offload_env.support._text import as_number
@@ -126,7 +127,9 @@ def _from_labels(topology: Topology) -> str | None:
     return key
 
 
-def link_rates(topology: Topology, picks: Picks, kind: str | None, report: ImportReport) -> Rates:
+def link_rates(
+    topology: Topology, picks: Picks, kind: str | None, units: Units, report: ImportReport
+) -> Rates:
     links, ledger, present = topology.links, topology.of_links, keys_in(topology.links)
     named = "rate" in picks and named_key("rate_attribute", picks["rate"].name, present)
     key = named or _chosen_key(topology, kind) or (kind in (None, "capacity") and _from_labels(topology))
@@ -158,6 +161,21 @@ def link_rates(topology: Topology, picks: Picks, kind: str | None, report: Impor
         raise InputError(f"{links[np.isinf(values).argmax()].place}, {key}: must be finite")
     if kind == "rate" and any(in_bits):
         values = values / (bits_per_second(unit) or 1)
+    if all(units) and kind == "capacity":
+        if not any(in_bits):
+            raise InputError(
+                f"true rates need the unit of {key}; give it as in --column "
+                f"rate={quoted(ledger.names.get(key, key))}:Mbit/s"
+            )
+        report.read.append(
+            f"link rates from {key}: 1 Mbit/s is {units.packets_a_slot(1e6):.6g} packets a slot"
+        )
+        return Rates(
+            np.array([float(f"{rate:.12g}") for rate in units.packets_a_slot(values)]),
+            units.packets_a_slot(1),
+        )
+    if all(units) and kind != "rate":
+        report.warnings.append(f"{key} is no bit rate, so the link rates are not true ones")
     rates, rule = converted(values, kind, key)
     report.read.append(
         f"link rates from {' and '.join(partners)} ({kind}{', in bit/s' * any(in_bits)}): {rule}"

@@ -112,8 +112,6 @@ def read_table(text: str, picks: Picks, options: Options, report: ImportReport) 
                 "the table has a time, but nothing names the nodes; say which with --column id=NAME or, if "
                 "each row is a fixed site, say --column time="
             )
-        if not table.lines:
-            raise InputError("the movement log has a header, and no rows")
         table.settle_decimal_marks([time, *_axes(table)], commas=in_degrees)  # no degree has thousands
         return log_of_table(table, ids[0], time, _axes(table), is_geographic=bool(geographic))
     if not ends and not options.is_untimed:

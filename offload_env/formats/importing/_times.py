@@ -212,8 +212,6 @@ class Clock(NamedTuple):
         """Slot 0 begins at the earliest of the files' times."""
         files = [each[:2] for each in timed]
         if not files:
-            if seconds is not None:
-                raise InputError("slot_length bins times into slots, and no file has a column of times")
             return cls(0, SECOND)
         slot = round((seconds or 1) * SECOND)
         for each in timed:

@@ -1,6 +1,7 @@
 """From a movement log, and any fixed sites beside it, to a graph whose links come and go."""
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,11 +83,28 @@ def tracks_of(
         raise InputError("the log has one node; add servers that stand still with --sites")
     reach = options.radio_range or _usual_range(seen, unit, report)
     reach = fitting_range(reach, functools.partial(_contacts, seen), MAX_CONTACTS, options, report)
-    movement = moving(seen, len(nodes), reach, lambda shares: falling_rates(shares, LINK_RATES).round())
-    report.assumed.append(
-        f"a link's rate falls with distance, from {LINK_RATES[1]} to {LINK_RATES[0]} at the range"
-    )
-    return Tracks(_graph(nodes, movement, report), movement, spans)
+    if air := options.air:
+        seen = _with_absences(seen, len(nodes), reach)
+        movement = moving(seen, len(nodes), reach, lambda shares: air.rate(air.signal(shares * reach)))
+        report.assumed.append("an absent node waits below the map, out of every other's range")
+    else:
+        movement = moving(seen, len(nodes), reach, lambda shares: falling_rates(shares, LINK_RATES).round())
+        report.assumed.append(
+            f"a link's rate falls with distance, from {LINK_RATES[1]} to {LINK_RATES[0]} at the range"
+        )
+    return Tracks(_graph(nodes, movement, options, report), movement, spans)
+
+
+def _with_absences(seen: Sightings, nodes: int, reach: float) -> Sightings:
+    """A wireless link follows from positions alone, so a node that leaves must be put somewhere."""
+    present = seen.moments.astype(np.int64) * nodes + seen.nodes
+    leaving = np.setdiff1d(np.append(np.arange(nodes), present + nodes), present)
+    moments, absent = np.divmod(leaving[leaving < nodes * len(seen.slots)], nodes)
+    rows, columns = np.divmod(absent, math.isqrt(nodes) + 1)
+    places = seen.positions.min(axis=0) + 1.1 * reach * np.column_stack([columns, -1 - rows])
+    joined = [np.concatenate(pair) for pair in zip(seen, (moments, absent, places), strict=False)]
+    moments, absent, places = (each[np.argsort(joined[0], kind="stable")] for each in joined)
+    return Sightings(moments, absent, places, seen.slots)
 
 
 def _movers(log: Log) -> tuple[list[Node], np.ndarray]:
@@ -178,16 +196,18 @@ def _contacts(seen: Sightings, reach: float) -> float:
     return (around.mean() - 1) * len(points) / 2
 
 
-def _graph(nodes: list[Node], movement: Movement, report: ImportReport) -> Graph:
+def _graph(nodes: list[Node], movement: Movement, options: Options, report: ImportReport) -> Graph:
     count = len(movement.links)
     links = np.concatenate([np.arange(count), *(change.links for change in movement.changes)])
     rates = np.concatenate([movement.rates, *(change.rates for change in movement.changes)])
     times = np.bincount(links, rates > 0, count)
     if not times.any():
-        raise InputError("no two nodes are ever in range of each other; raise --radio-range")
+        raise InputError(f"no two nodes are ever in range of each other; {options.for_more_links}")
     if not times.all():
         report.warnings.append(
             f"the nodes form {np.count_nonzero(times == 0) + 1:,} groups that never meet; all are kept"
         )
-    means = np.maximum(np.bincount(links, rates, count) / np.maximum(times, 1), LINK_RATES[0])
+    means = np.maximum(
+        np.bincount(links, rates, count) / np.maximum(times, 1), 1 if options.air else LINK_RATES[0]
+    )
     return Graph(nodes, movement.links, means, np.full(count, np.nan))

@@ -10,7 +10,11 @@ from typer import Option
 from offload_env.arguments import SCENARIO_ARGUMENTS
 
 Scenario = Annotated[
-    str, Option(help="paper, paper-single, small, geometric, apps, mobile, a file, a folder or FILE.py:NAME.")
+    str,
+    Option(
+        help="paper, paper-single, small, geometric, apps, mobile, cell, wireless, solar, "
+        "a file, a folder or FILE.py:NAME."
+    ),
 ]
 Set = Annotated[
     list[str] | None,
@@ -24,8 +28,9 @@ Folder = Annotated[Path, Option(help="Output folder; the same command resumes th
 Workers = Annotated[int | None, Option(help="Processes. [default: all cores]")]
 Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster (extra: cluster).")]
 POLICIES = (
-    "joint_spbp, spbp_spbp, bp_spbp, joint_lp, spbp_tuned, maxweight, nearest, random, gcn_lgs, "
-    "gcn_full, ppo_schedule, ppo_bias, ppo_offload, a training folder, or FILE.py:NAME of a Policy."
+    "joint_spbp, spbp_spbp, bp_spbp, joint_lp, spbp_tuned, maxweight, local, nearest, random_server, "
+    "random, gcn_lgs, gcn_full, ppo_schedule, ppo_bias, ppo_offload, a training folder, or FILE.py:NAME of "
+    "a Policy."
 )
 
 

@@ -48,7 +48,13 @@ def import_command(
     coordinates: Annotated[str | None, Option(help="What positions are: degrees or plane.")] = None,
     sheet: Annotated[str | None, Option(help="The sheet of a workbook that has several.")] = None,
     slot_length: Annotated[
-        float | None, Option(help="Seconds in a slot, where rows have times. [default: 1]")
+        str | None, Option(help="Seconds in a slot, or a time such as '50 ms'. [default: 1]")
+    ] = None,
+    packet_size: Annotated[
+        str | None, Option(help="Bytes, or a size such as '10 kB'. Bit rates then stay true.")
+    ] = None,
+    radio: Annotated[
+        str | None, Option(help="Gives positions their link rates: street, or a file with a radio's keys.")
     ] = None,
     sites: Annotated[
         Path | None, Option(help="A table of servers, beside a movement log or a table of users' positions.")
@@ -69,7 +75,8 @@ def import_command(
     from offload_env import InputError, import_topology
 
     if out.exists() and any(
-        given and given.exists() and out.samefile(given) for given in (file, arrivals, link_rates, sites)
+        given and given.exists() and out.samefile(given)
+        for given in (file, arrivals, link_rates, sites, Path(radio) if radio else None)
     ):
         raise InputError(f"--out {out} would overwrite an input")
     scenario, report = import_topology(

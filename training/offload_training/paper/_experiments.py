@@ -1,7 +1,7 @@
 """Runs the paper's two experiments, and pools their tasks as its curves do."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -38,14 +38,12 @@ def published_curves() -> pd.DataFrame:
 
 
 def run_experiments(
-    out: Path, networks: int, instances: int, server_speed: float, workers: int | None, ray: str | None
+    out: Path, networks: int, instances: int, workers: int | None, ray: str | None, **arguments: Any
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The episodes, and the curves with their quartiles."""
     episodes, curves = [], []
     for setting, (scenario, policies, loads) in EXPERIMENTS.items():
-        sweep = Sweep(
-            policies, Source(scenario, server_speed=server_speed), loads, networks, instances, per_task=True
-        )
+        sweep = Sweep(policies, Source(scenario, **arguments), loads, networks, instances, per_task=True)
         table = sweep.run(workers=workers, ray=ray, out=out / setting, progress=True)
         episodes.append(table.drop(columns="tasks").assign(setting=setting))
         curves.append(pool_tasks(table).assign(setting=setting))

@@ -1,5 +1,6 @@
 """Stable-Baselines3 policies whose weights are shared over nodes and links."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,13 @@ def control_of(observation_space: spaces.Space, action_space: spaces.Space) -> s
         links = getattr(observation_space, "spaces", {}).get("link_rate")
         if len(action_space.shape) > 1:
             return "bias"
-        return "full" if links is not None and action_space.shape[0] > links.shape[-1] else "schedule"
+        if links is None or action_space.shape[0] <= links.shape[-1]:
+            return "schedule"
+        queues = getattr(observation_space, "spaces", {}).get("queue")
+        is_longer = queues is not None and action_space.shape[0] > links.shape[-1] + 2 * math.prod(
+            queues.shape
+        )
+        return "resources" if is_longer else "full"
     if isinstance(observation_space, spaces.Dict):
         return "offload" if "transit" in observation_space.spaces else "links"
     return None
