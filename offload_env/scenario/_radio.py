@@ -85,13 +85,13 @@ class Radio(NamedTuple):
         return min(self.range, self.earshot(weakest) * (1 - 1e-6))
 
     def heard_nodes(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Per node, in compressed rows: the others that it hears, and how loud they are over the noise."""
+        """Per node, in compressed rows: the others that it hears, loudest first, and their signals."""
         pairs = pairs_within(positions, _earshot(self, FAINTEST) * (1 + 1e-6))
         require_memory(100.0 * len(pairs), "the interference", "lower the power, or turn sinr off")
         signals = self.signal(_lengths(pairs, positions))
         pairs, signals = pairs[signals >= FAINTEST], np.tile(signals[signals >= FAINTEST], 2)
         hearers, others = pairs.T.ravel(), pairs[:, ::-1].T.ravel()
-        order = np.argsort(hearers.astype(np.int64) * len(positions) + others)
+        order = np.lexsort((others, -signals, hearers))
         starts = np.append(0, np.bincount(hearers, minlength=len(positions)).cumsum())
         return starts, others[order].astype(np.uint32), signals[order]
 

@@ -73,7 +73,7 @@ class Job:
                     }
                     if self.mark:
                         checks["agent"] = self.mark
-                    if source.spec not in PRESETS:
+                    if source.spec not in PRESETS or source.count:
                         scenario = episode.scenario if episode else source.scenario(unit.network, instance)
                         checks |= {
                             "scenario": scenario.digest(),

@@ -23,6 +23,7 @@ def _set_up_turns(world: World, scenario: ScenarioData) -> None:
     world.blank("first_active", 2, nodes)[:] = NONE
     world.blank("next_active", 2, links)
     world.blank("is_active", links)
+    world.blank("ranking", 2, links + 1)
     world.blank("in_flight", 1)
     # A link empties every queue that it serves, but the last.
     world.blank("flights", links + world.queues.size * scenario.link_sharing)
@@ -31,7 +32,7 @@ def _set_up_turns(world: World, scenario: ScenarioData) -> None:
 
 def _bytes_of_turns(scenario: ScenarioData, columns: int) -> float:
     queues = len(scenario.node_ids) * (columns + len(scenario.clients) * scenario.features.results)
-    return 30 * len(scenario.links) + FLIGHT.itemsize * queues * scenario.link_sharing
+    return 60 * len(scenario.links) + FLIGHT.itemsize * queues * scenario.link_sharing
 
 
 def _take_turns(scheme: Scheme, features: Features) -> Scheme:
@@ -60,7 +61,6 @@ def _set_up_air(world: World, scenario: ScenarioData) -> None:
     world.first_heard = np.zeros(len(timeline.changes), np.int64)
     if radio.sinr:
         ((world.heard_starts, world.heard), world.first_heard), world.loudness = timeline.heard_nodes
-        world.blank("busy_places", len(world.nodes))
 
 
 def _bytes_of_air(scenario: ScenarioData, columns: int) -> float:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from offload_env.engine._compile import Step, compiled
+from offload_env.engine._native import prefetch
 from offload_env.engine._state import NONE, World
 from offload_env.engine.radios._channel import is_wireless, rate_at, received, signal_for
 from offload_env.engine.radios._tables import RECEIVED, SENT
@@ -15,17 +16,18 @@ def schedule_in_turn(world: World) -> None:
     """Turns `contenders` into `winners`, by descending utility. It leaves every utility at 0."""
     episode, count = world.episode, 0
     for place in range(episode.contenders):
-        world.contenders[count] = link = world.contenders[place]
-        count += world.utility[link] > 0
-    _sort(world, count)
+        link, entry = world.contenders[place], world.ranking[0, count]
+        entry.link, entry.utility, world.utility[link] = link, world.utility[link], 0.0
+        count += entry.utility > 0
+    ranking = world.ranking[_sort(world, count)]
     episode.winners = 0
     for place in range(count):
-        link = world.contenders[place]
+        link = ranking[place].link
+        prefetch(world.offers, ranking[min(place + 8, count - 1)].link)
         made = world.offers[link]
         is_free = (world.free_radios[made.sender] > 0) & (world.free_radios[made.receiver] > 0)
         if is_free and not _conflicts(world, link) and _joins_the_air(world, link):
             _activate(world, link)
-        world.utility[link] = 0.0
     for place in range(episode.winners):
         link = world.winners[place]
         made, world.is_active[link] = world.offers[link], False
@@ -36,21 +38,21 @@ def schedule_in_turn(world: World) -> None:
 
 
 @compiled
-def _sort(world: World, count: int) -> None:
-    """A merge sort, since kernels cannot allocate. It keeps ties in link order."""
-    links, merged, utility, width = world.contenders, world.winners, world.utility, 1
+def _sort(world: World, count: int) -> int:
+    """Merges to and fro between the rows of `ranking`, and returns the sorted one. Ties keep their order."""
+    row, width = 0, 1
     while width < count:
+        runs, merged = world.ranking[row], world.ranking[1 - row]
         for start in range(0, count, 2 * width):
-            middle, end = min(start + width, count), min(start + 2 * width, count)
-            left, right = start, middle
+            left, middle, end = start, min(start + width, count), min(start + 2 * width, count)
+            right = middle
             for place in range(start, end):
-                one, other = links[np.uint64(min(left, end - 1))], links[np.uint64(min(right, end - 1))]
-                takes_right = (left == middle) | ((right < end) & (utility[other] > utility[one]))
-                merged[np.uint64(place)] = other if takes_right else one
+                is_higher = runs[np.uint64(right)].utility > runs[np.uint64(left)].utility
+                takes_right = (left == middle) | ((right < end) & is_higher)
+                merged[np.uint64(place)] = runs[np.uint64(right if takes_right else left)]
                 left, right = left + (not takes_right), right + takes_right
-        for place in range(count):
-            links[place] = merged[place]
-        width *= 2
+        row, width = 1 - row, 2 * width
+    return row
 
 
 @compiled
@@ -93,13 +95,33 @@ def _conflicts(world: World, link: int) -> bool:
 
 
 @compiled
-def _list_busy(world: World, node: int, role: int) -> int:
-    """The places in `heard` of the nodes within earshot that have an active link in this role."""
-    row, count, firsts = world.episode.first_heard + node, np.uint64(0), world.first_active[role]
-    for place in range(np.uint64(world.heard_starts[row]), np.uint64(world.heard_starts[row + 1])):
-        world.busy_places[count] = place  # without a branch, which would be too random to predict
-        count += np.uint64(firsts[world.heard[place]] != NONE)
-    return np.int64(count)  # type: ignore[return-value]
+def _disturbs(world: World, link: int, other: int) -> bool:
+    return is_wireless(world, other) and _are_apart(world, link, other)
+
+
+@compiled
+def _heard_from(world: World, link: int, place: int) -> float:
+    """By the link's receiver, from the node at this place in `heard`."""
+    other, heard = world.first_active[SENT, world.heard[place]], 0.0
+    while other != NONE:
+        heard += world.signals[other].power * world.loudness[place] * _disturbs(world, link, other)
+        other = world.next_active[SENT, other]
+    return heard
+
+
+@compiled
+def _drowns(world: World, link: int, place: int, is_active: bool) -> bool:
+    """Whether the link is too loud for the node at this place in `heard`. If active, it is heard there."""
+    other = world.first_active[RECEIVED, world.heard[place]]
+    while other != NONE:
+        if _disturbs(world, link, other):
+            disturbed = world.signals[other]
+            total = disturbed.heard + world.signals[link].power * world.loudness[place]
+            if total > disturbed.bearable:
+                return True
+            disturbed.heard = total if is_active else disturbed.heard
+        other = world.next_active[RECEIVED, other]
+    return False
 
 
 @compiled
@@ -107,31 +129,23 @@ def _joins_the_air(world: World, link: int) -> bool:
     """Whether it and every active link keep their protected rates. If so, they hear each other."""
     if not (world.episode.has_sinr and is_wireless(world, link)):
         return True
-    made, signal, heard = world.offers[link], world.signals[link], 0.0
+    made, signal, starts = (
+        world.offers[link],
+        world.signals[link],
+        world.heard_starts[world.episode.first_heard :],
+    )
     alone = made.rate if signal.power == 1 else rate_at(world, received(world, link))
-    needed = math.ceil(world.episode.protection * alone)
-    signal.bearable = max(received(world, link) / signal_for(world, needed) - 1, 0.0) if needed else math.inf
-    for entry in range(_list_busy(world, made.receiver, SENT)):
-        place = world.busy_places[entry]
-        other = world.first_active[SENT, world.heard[place]]
-        while other != NONE:
-            if is_wireless(world, other) and _are_apart(world, link, other):
-                heard += world.signals[other].power * world.loudness[place]
-            other = world.next_active[SENT, other]
-    if heard > signal.bearable:
-        return False
-    listeners = _list_busy(world, made.sender, RECEIVED)
-    for is_settled in (False, True):  # first the check, and then the change
-        for entry in range(listeners):
-            place = world.busy_places[entry]
-            other = world.first_active[RECEIVED, world.heard[place]]
-            while other != NONE:
-                if is_wireless(world, other) and _are_apart(world, link, other):
-                    disturbed = world.signals[other]
-                    total = disturbed.heard + signal.power * world.loudness[place]
-                    if total > disturbed.bearable:
-                        return False
-                    disturbed.heard = total if is_settled else disturbed.heard
-                other = world.next_active[RECEIVED, other]
-    signal.heard = heard
+    needed, heard = math.ceil(world.episode.protection * alone), 0.0
+    bearable = max(received(world, link) / signal_for(world, needed) - 1, 0.0) if needed else math.inf
+    here, there = starts[made.sender], starts[made.receiver]
+    listeners, speakers = starts[made.sender + 1] - here, starts[made.receiver + 1] - there
+    # Most links are passed over, and for a neighbour's sake. So both ends look at their loudest first.
+    for rank in range(max(listeners, speakers)):
+        if rank < speakers:
+            heard += _heard_from(world, link, there + rank)
+        if heard > bearable or (rank < listeners and _drowns(world, link, here + rank, False)):
+            return False
+    for place in range(here, here + listeners):
+        _drowns(world, link, place, True)
+    signal.heard, signal.bearable = heard, bearable
     return True

@@ -46,6 +46,7 @@ class RadioTables:
     free_radios: Annotated[np.ndarray, np.int64, 1]
     first_active: Annotated[np.ndarray, np.int32, 2]  # per list and node, or NONE
     next_active: Annotated[np.ndarray, np.int32, 2]  # per list and link
+    ranking: Annotated[np.ndarray, record(utility="f8", link="u4"), 2]  # scratch, with a place to spare
     is_active: Annotated[np.ndarray, np.bool_, 1]
     in_flight: Annotated[np.ndarray, QUEUE, 1]  # one queue: the jobs that were sent in this slot
     flights: Annotated[np.ndarray, FLIGHT, 1]
@@ -53,11 +54,12 @@ class RadioTables:
     signals: Annotated[np.ndarray, SIGNAL, 1]
     changed_signals: Annotated[np.ndarray, np.float64, 1, SHARED]  # as `changed_links`
     fading_traces: Annotated[np.ndarray, np.float64, 2, SHARED]
-    heard_starts: Annotated[np.ndarray, np.int64, 1, SHARED]  # per node, the others that it hears
+    heard_starts: Annotated[
+        np.ndarray, np.int64, 1, SHARED
+    ]  # per node, the others that it hears, loudest first
     heard: Annotated[np.ndarray, np.uint32, 1, SHARED]
     loudness: Annotated[np.ndarray, np.float64, 1, SHARED]
     first_heard: Annotated[np.ndarray, np.int64, 1, SHARED]  # per change
-    busy_places: Annotated[np.ndarray, np.uint64, 1]  # scratch
 
 
 def _constant(name: str) -> Output:
