@@ -1,7 +1,7 @@
 """Prints the speed, scaling and memory ratios: `python benchmarks/speed.py [PART]...`
 
-The parts are speed, sweep, scale, memory, start and frames. Every ratio compares measurements of the same
-run. Use an idle machine.
+The parts are speed, sweep, radios, scale, memory, start and frames. Every ratio compares measurements of
+the same run. Use an idle machine.
 """
 
 import itertools

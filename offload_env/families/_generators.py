@@ -155,6 +155,8 @@ class _Generator(Parametric):
             link_std=_pair("link_std", [self.link_std] * 2, 0, MAX_RATE)[0],
             bursty_share=_pair("bursty_share", [self.bursty_share] * 2, 0, 1)[0],
         )
+        if self.abort_dropped and self.job_types is None:
+            no_effect("abort_dropped", "there are no job_types with a deadline")
         if self.energy_price and not any(self.client_power):
             no_effect("energy_price", "client_power is 0")
 
@@ -175,6 +177,8 @@ class _Generator(Parametric):
             )
         if len(entries) != len(self.types):
             raise InputError(f"job_types has {len(entries)} entries, but there are {len(self.types)} types")
+        if self.abort_dropped and not any("deadline" in entry for entry in entries):
+            no_effect("abort_dropped", "no type has a deadline")
         return read_types(entries)
 
     def episodes(self, network_seed: int) -> Episodes:

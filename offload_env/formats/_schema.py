@@ -343,7 +343,7 @@ def _explain(error: Any) -> str:
         return f"{_place(parents)}: " + (
             f"the key {last!r} is missing" if last in _ALL_KEYS else "needs a pair"
         )
-    if has_unit(error["input"]):
+    if has_unit(error["input"]) and "finite number" in error["msg"]:
         cause = "a key that takes a unit needs version: 3, slot_length and packet_size"
         return f"{_place(error['loc'])}: expected a finite number, not {shown(error['input'])}; {cause}"
     if error["type"] == "value_error":

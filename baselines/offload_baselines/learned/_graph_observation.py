@@ -24,6 +24,13 @@ _NODE_FIELDS = (
     "results",
     "result_packets",
     "power",
+    "queue_packets",
+    "head_size",
+    "radios",
+    "battery",
+    "harvest",
+    "charge",
+    "debt",
 )
 _LINK_FIELDS = (
     "link_rate",
@@ -32,6 +39,10 @@ _LINK_FIELDS = (
     "offer_jobs",
     "offer_packets",
     "offer_progress",
+    "signal",
+    "fading",
+    "interference",
+    "leakage",
 )
 
 
@@ -101,7 +112,7 @@ class GraphObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
     - `edge_attr`: link_rate and mean_link_rate (and offer_pressure and offer_jobs, except under `offload`).
     - `conflict_index`: pairs of the first E edges, in both orders, with `observe_conflicts=True`.
 
-    Optional fields, and those of the extended model that are per node or per offer, follow at the end.
+    Optional fields, and those of the extended model that are per node or per link, follow at the end.
     With `scale`, features are scaled as by `ScaleObservation`.
     """
 

@@ -10,6 +10,8 @@ from offload_env.engine._state import NONE, World
 from offload_env.engine.radios._channel import is_wireless, rate_at, received, signal_for
 from offload_env.engine.radios._tables import RECEIVED, SENT
 
+_FITS_IN_CACHE = 2000  # contenders
+
 
 @Step
 def schedule_in_turn(world: World) -> None:
@@ -23,7 +25,10 @@ def schedule_in_turn(world: World) -> None:
     episode.winners = 0
     for place in range(count):
         link = ranking[place].link
-        prefetch(world.offers, ranking[min(place + 8, count - 1)].link)
+        if count > _FITS_IN_CACHE:
+            _fetch_ahead(
+                world, ranking[min(place + 6, count - 1)].link, ranking[min(place + 12, count - 1)].link
+            )
         made = world.offers[link]
         is_free = (world.free_radios[made.sender] > 0) & (world.free_radios[made.receiver] > 0)
         if is_free and not _conflicts(world, link) and _joins_the_air(world, link):
@@ -35,6 +40,19 @@ def schedule_in_turn(world: World) -> None:
         world.free_radios[made.sender] += 1
         world.free_radios[made.receiver] += 1
     episode.contenders = 0
+
+
+@compiled
+def _fetch_ahead(world: World, soon: int, later: int) -> None:
+    """The order of utilities jumps all over the memory."""
+    prefetch(world.offers, later)
+    prefetch(world.signals, later)
+    for node in (world.offers[soon].sender, world.offers[soon].receiver):
+        if world.episode.has_sinr:
+            first = world.heard_starts[world.episode.first_heard + node]
+            for place in (first, first + 8, first + 16):
+                prefetch(world.heard, place)
+                prefetch(world.loudness, place)
 
 
 @compiled

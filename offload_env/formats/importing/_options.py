@@ -107,7 +107,7 @@ class Options:
                 raise InputError(
                     "radio: no link would carry a packet a slot; check power, noise and path_loss"
                 )
-            self.air = self.air._replace(range=self.radio_range)
+            self.air = self.air._replace(range=float(self.radio_range))
 
     @property
     def for_more_links(self) -> str:
