@@ -31,7 +31,8 @@ def ratios(rows: pd.DataFrame, down: str, across: str) -> pd.DataFrame:
 
 
 def suite() -> str:
-    quick = benchmark([name for name in BUILT_IN if name != "maxweight"], out=OUT / "suite", progress=True)
+    left_out = ("maxweight", "local", "random_server")
+    quick = benchmark([name for name in BUILT_IN if name not in left_out], out=OUT / "suite", progress=True)
     slow = benchmark(["maxweight"], ["paper-4", "paper-6"], out=OUT / "suite", progress=True)
     table = ratios(pd.concat([quick, slow]), "policy", "task")[["overall", *TASKS]]
     best_first = [*quick.query("task == 'overall'").sort_values("ratio")["policy"], "maxweight"]

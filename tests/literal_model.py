@@ -75,7 +75,7 @@ class LiteralModel:
             by_distance = "distance" in rule and math.dist(places[i], places[j]) <= rule["distance"]
             return j in hops.get(i, ()) or by_distance
 
-        self.conflicts = [
+        self.interferers = [
             {
                 b
                 for b, theirs in enumerate(self.ends)
@@ -84,6 +84,10 @@ class LiteralModel:
                 or [a, b] in self.listed
                 or [b, a] in self.listed
             }
+            for a, mine in enumerate(self.ends)
+        ]
+        self.conflicts = [
+            self.interferers[a] | {b for b, theirs in enumerate(self.ends) if a != b and {*mine} & {*theirs}}
             for a, mine in enumerate(self.ends)
         ]
 
@@ -176,7 +180,7 @@ class LiteralModel:
             used = [sum(end in self.ends[other] for other in active) for end in self.ends[link]]
             if offers[link][0] <= 0 or self.on_power[link] <= -1 or np.any(np.equal(used, radios)):
                 continue
-            if not self.conflicts[link] & {*active} and all(
+            if not self.interferers[link] & {*active} and all(
                 self._true_rate(each, offers, [*active, link])
                 >= protection * self._true_rate(each, offers, [])
                 for each in self.air.wireless & {*active, link}

@@ -18,7 +18,7 @@ from offload_env.support._errors import InputError, amount, shown, whole
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Cell(Parametric):
-    """Every client has a steady link to every server. The defaults are those of Tang and Wong (2022).
+    """Every client has a steady link to every server. The defaults are those of Tang and Wong.
 
     A quantity is a plain number, as in a scenario file, or text with its unit. All networks are alike.
 

@@ -8,6 +8,7 @@ from offload_env.formats import _units as kinds
 from offload_env.formats._units import has_unit, quantities, quantity, read_units
 from offload_env.scenario._job_types import POWERS
 from offload_env.scenario._radio import Units
+from offload_env.support._errors import InputError
 from offload_env.support._text import as_number
 
 _SPAN = {"start": kinds.SLOTS, "stop": kinds.SLOTS}
@@ -62,4 +63,7 @@ def _with_whole_noise(radio: Mapping[str, Any], units: Units) -> Any:
         return radio
     level = quantity(str(noise).rstrip().removesuffix("/Hz"), kinds.LEVEL, units, "radio.noise")
     band = quantity(radio["bandwidth"], kinds.FREQUENCY, units, "radio.bandwidth")
-    return {**radio, "noise": as_number(level) + 10 * math.log10(max(as_number(band), 1e-9))}
+    try:
+        return {**radio, "noise": as_number(level) + 10 * math.log10(max(as_number(band), 1e-9))}
+    except InputError as error:
+        raise InputError(f"radio: noise for each hertz needs a level and a bandwidth; {error}") from None

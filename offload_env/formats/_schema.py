@@ -70,7 +70,8 @@ def _size(value: Any) -> int | tuple[int, ...]:
         raise InputError(f"a range of sizes is [low, high], not {shown(value)}")
     if any(size % 1 or not 1 <= size <= limits.MAX_PACKETS for size in sizes):
         raise InputError(
-            f"must be whole packets, at least 1 and at most {limits.MAX_PACKETS}, not {shown(value)}"
+            f"must be whole packets, greater than or equal to 1 and at most {limits.MAX_PACKETS}, not "
+            f"{shown(value)}"
         )
     return tuple(map(int, sizes)) if is_range else int(sizes[0])
 
@@ -344,7 +345,7 @@ def _explain(error: Any) -> str:
             f"the key {last!r} is missing" if last in _ALL_KEYS else "needs a pair"
         )
     if has_unit(error["input"]) and "finite number" in error["msg"]:
-        cause = "a key that takes a unit needs version: 3, slot_length and packet_size"
+        cause = "either this key takes no unit, or the file needs version: 3, slot_length and packet_size"
         return f"{_place(error['loc'])}: expected a finite number, not {shown(error['input'])}; {cause}"
     if error["type"] == "value_error":
         return f"{_place(error['loc'])}: {error['ctx']['error']}"

@@ -107,6 +107,6 @@ def checked_timeline(without_air: Timeline) -> Timeline:
     rate = network.air.radio.rate(network.air.radio.signal(np.array([shortest])))[0]
     raise InputError(
         "radio: no client ever reaches a server. A link is in range from 1 packet a slot, and within "
-        f"range; the shortest, of {shortest:.4g} m, would carry {rate:.3g}. Check power, noise, path_loss "
-        "and range, and that positions are in metres"
+        f"range; the shortest, of {shortest:.4g} m, would carry {rate:.3g}. Check power, noise, path_loss, "
+        "range and extra_loss, and that positions are in metres"
     )

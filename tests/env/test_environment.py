@@ -96,7 +96,7 @@ def test_the_horizon_truncates_and_a_further_step_says_to_reset():
 def test_a_bad_action_is_named_and_leaves_the_episode_untouched(control):
     env = make(control=control, horizon=20)
     good = zeros(env).astype(float)
-    wrong_values = [np.nan] if control in ("schedule", "bias", "full") else [np.nan, -1, 99, 0.5, np.inf]
+    wrong_values = [np.nan, -1, 99, 0.5, np.inf] if control in ("offload", "links") else [np.nan]
 
     def stumble(_):
         for value in wrong_values:
@@ -112,7 +112,7 @@ def test_a_bad_action_is_named_and_leaves_the_episode_untouched(control):
     assert jobs_of(env, stumble).equals(jobs_of(env))
 
 
-@pytest.mark.parametrize("control", ["schedule", "bias", "full"])
+@pytest.mark.parametrize("control", ["schedule", "bias", "full", "resources"])
 def test_a_box_action_out_of_range_is_clipped(control):
     env = make(control=control, horizon=50)
     action = np.random.default_rng(0).choice([-np.inf, -3, 0.2, 2, np.inf], env.action_space.shape)
@@ -125,8 +125,8 @@ def test_padding_changes_nothing_whatever_the_padded_places_get(control):
     assert padded.observation_space == make("paper", control, pad=True, network_seed=1).observation_space
     action = at_random(padded)(None)
     own = action[: len(zeros(plain))].copy()
-    if control == "full":
-        own = np.concatenate([action[: len(own) - 400], action[-400:]])
+    if of_nodes := {"full": 400, "resources": 500}.get(control):
+        own = np.concatenate([action[: len(own) - of_nodes], action[-of_nodes:]])
     if control == "offload":
         own[own >= plain.action_space.nvec] = 0
     assert jobs_of(padded, lambda _: action).equals(jobs_of(plain, lambda _: own))

@@ -27,7 +27,7 @@ from offload_env.model import LocalGreedy
 
 CASES = {"line": "schedule", "joint": "schedule", "joint-ties": "schedule", "joint-interference": "schedule"}
 CASES |= {"separated": "offload"} | {
-    f"{control}-actions": control for control in CONTROLS if control != "full"
+    f"{control}-actions": control for control in CONTROLS if control not in ("full", "resources")
 }
 every_control = pytest.mark.parametrize("control", CONTROLS)
 

@@ -167,4 +167,6 @@ def test_on_solar_it_pays_to_start_no_job_below_half_charge():
     found = [
         np.mean([each[name] for each in runs]) for runs in (plain, careful) for name in ("cost", "missed")
     ]
-    assert found == pytest.approx([43, 0.62, 15, 0.12], rel=0.35)
+    # The other model's figures come from three other networks, and episodes differ widely.
+    assert found[::2] == pytest.approx([43, 15], rel=0.3)
+    assert found[1::2] == pytest.approx([0.62, 0.12], abs=0.06)

@@ -92,7 +92,7 @@ def test_a_code_page_is_asked_for_and_not_guessed(load):
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        ("version", 3, "format version 3"),
+        ("version", 4, "format version 4"),
         ("horizn", 4, "unknown key 'horizn'; did you mean 'horizon'"),
         ("links.0.target", "mats", r"links\[0\].target: unknown node 'mats'; did you mean 'mast'"),
         ("links.1.rate", -3, r"links\[1\].rate: must not be negative"),

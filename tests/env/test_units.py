@@ -124,6 +124,7 @@ def test_a_rate_may_be_spelt_in_many_ways(text):
         ),
         (("packet_size",), None, "a unit needs packet_size"),
         (("version",), 2, "needs version: 3"),
+        (("radio", "bandwidth"), "wide", "radio: noise for each hertz needs"),
     ],
 )
 def test_a_mistake_is_named_with_its_place(path, value, words):
