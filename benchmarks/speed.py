@@ -1,7 +1,7 @@
 """Prints the speed, scaling and memory ratios: `python benchmarks/speed.py [PART]...`
 
-The parts are speed, sweep, radios, scale, memory, start and frames. Every ratio compares measurements of
-the same run. Use an idle machine.
+The parts are speed, sweep, rules, radios, scale, memory, start and frames. Every ratio compares
+measurements of the same run. Use an idle machine.
 """
 
 import itertools
@@ -17,7 +17,7 @@ from dataclasses import replace
 import gymnasium as gym
 import numpy as np
 
-from offload_baselines import evaluate
+from offload_baselines import Rule, evaluate, play
 from offload_env import Rollout, Source
 from offload_env.generators import PRESETS
 from offload_env.model import CONTROLS
@@ -80,9 +80,11 @@ def whole_episodes() -> Work:
     return work
 
 
-def evaluated(policy: str) -> Work:
+def evaluated(policy: str | Rule, scenario: str = "paper") -> Work:
     def work(seed: int) -> int:
-        return 1000 * len(evaluate([policy], networks=[seed % 10], instances=10, workers=1, progress=False))
+        return 1000 * len(
+            evaluate([policy], scenario, networks=[seed % 10], instances=10, workers=1, progress=False)
+        )
 
     return work
 
@@ -153,6 +155,22 @@ def speed() -> None:
     report("  with a new network at each reset", times["resampled"] / unit, "units", 15)
     report("a fork and 30 slots ahead", times["ahead"] / unit, "units", 40)
     report("  the fork alone", times["fork"] / unit, "units")
+
+
+def rules() -> None:
+    def made(power: float) -> Rule:
+        return Rule(
+            height=lambda queue: queue.packets + queue.bias + queue.head_age,
+            utility=lambda offer: offer.pressure * min(offer.rate, offer.packets) ** power,
+        )
+
+    works = {name: evaluated(name) for name in ("spbp_maxu", "spbp_expq")}
+    times = interleaved(works | {"own": evaluated(made(1)), "unit": cartpole()})
+    report("a slot of a Rule with two formulas, under evaluate", times["own"] / times["unit"], "units", 1.2)
+    for name in works:
+        report(f"  of {name}", times[name] / times["unit"], "units")
+    times = interleaved({"new": lambda seed: len([play(made(2 + seed), horizon=1)])}, rounds=3)
+    report("compiling a new Rule", times["new"], "s", 5)
 
 
 def radios() -> None:
@@ -278,6 +296,7 @@ if __name__ == "__main__":
     parts = {
         "speed": speed,
         "sweep": sweep,
+        "rules": rules,
         "radios": radios,
         "scale": scale,
         "memory": memory,

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from offload_env.formats._scenario import Scenario, import_topology, load_scenario
     from offload_env.formats.importing._topology import ImportReport
     from offload_env.rendering._viewer import View
+    from offload_env.rules._rule import Rule
 
 __all__ = [
     "ActionError",
@@ -35,6 +36,7 @@ __all__ = [
     "InputError",
     "MissingExtraError",
     "Rollout",
+    "Rule",
     "ScaleObservation",
     "Scenario",
     "Source",
@@ -57,6 +59,7 @@ _HOMES = {
     "Fork": "envs._rollout",
     "ImportReport": "formats.importing._topology",
     "Rollout": "envs._rollout",
+    "Rule": "rules._rule",
     "ScaleObservation": "envs._scaling",
     "Scenario": "formats._scenario",
     "Source": "families._source",

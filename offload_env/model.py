@@ -1,6 +1,8 @@
 """The model's constants and formulas, for policies that reason as the engine does."""
 
 from offload_env.engine._lgs import LocalGreedy
+from offload_env.engine._observe import OPTIONAL_FIELDS
+from offload_env.engine.formulas._views import OfferView, QueueView
 from offload_env.envs._controls import CONTROLS, join_action, split_action
 from offload_env.envs._rollout import RULES, StaticRoutes
 from offload_env.scenario._formulas import (
@@ -20,11 +22,14 @@ __all__ = [
     "CONTROLS",
     "FIRST_TRAINING_NETWORK",
     "HOLD_BACK",
+    "OPTIONAL_FIELDS",
     "POWER_RANGE",
     "RULES",
     "SPEED_RANGE",
     "WEIGHT_GRID",
     "LocalGreedy",
+    "OfferView",
+    "QueueView",
     "StaticRoutes",
     "hop_weight",
     "join_action",

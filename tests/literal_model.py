@@ -1,7 +1,8 @@
 """docs/model.md word for word, job by job, for scenarios with traces. It shares no code with the engine."""
 
 import math
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -26,7 +27,9 @@ def lgs_by_rounds(utility, conflicts):
 class LiteralModel:
     """For traced scenarios. A queue's key is (node, (kind, which)), and kinds sort as ties want them."""
 
-    def __init__(self, document, control):
+    def __init__(self, document, control, height=None, utility=None, memory=None):
+        self.height, self.utility, self.memory = height, utility, memory
+        self.flows, self.notes = defaultdict(Counter), defaultdict(Counter)
         self.document, self.control, self.slot = document, control, 0
         nodes = document["nodes"]
         self.index = {node["id"]: at for at, node in enumerate(nodes)}
@@ -144,6 +147,8 @@ class LiteralModel:
         self._arrive(action)
         present = [job for job in self.jobs if job["finished"] == job["dropped"] == -1]
         self._compute()
+        if self.height or self.utility:
+            self._review()
         offers = [self._offer(link, action) for link in range(links)]
         self.active, self.landing = self._schedule(offers), []
         for link in self.active:
@@ -191,7 +196,63 @@ class LiteralModel:
     def _packets(self, node, queue):
         return sum(job["packets"] for job in self.queues[node, queue])
 
-    def _take(self, node, queue, job):
+    def _join(self, node, queue, job, how):
+        job["joined"] = self.slot
+        self.flows[node, queue][how] += job["packets"]
+        self.queues[node, queue].append(job)
+
+    def _review(self):
+        for key in [(node, queue) for node in range(len(self.mu)) for queue in self._moving()]:
+            old, flows = self.notes[key], self.flows.pop(key, {})
+            self.notes[key] = Counter(
+                flows, before=old["held"], held=self._packets(*key), memory=old["memory"]
+            )
+            if self.memory:
+                self.notes[key]["memory"] = self.memory(self._view(*key))
+
+    def _view(self, node, queue):
+        (kind, which), jobs, notes = queue, self.queues[node, queue], self.notes[node, queue]
+        first = dict.fromkeys(["head_age", "head_wait", "head_size", "time_left"], 0)
+        if jobs:
+            age, deadline = self.slot - jobs[0]["born"], self.types[jobs[0]["type"]].get("deadline")
+            first = {
+                "head_age": age,
+                "head_wait": self.slot - jobs[0]["joined"],
+                "head_size": jobs[0]["packets"],
+            }
+            first |= {"time_left": deadline - age if deadline else 0, "priority": jobs[0]["priority"]}
+        return SimpleNamespace(
+            jobs=len(jobs),
+            packets=self._packets(node, queue),
+            bias=self.bias(node, which) if kind == TYPE else self.distance[node].get(which, 0),
+            service_rate=self.mu[node, which] if kind == TYPE else 0,
+            is_results=kind == RESULT,
+            type=which if kind == TYPE else len(self.types),
+            node=node,
+            slot=self.slot,
+            **first,
+            **{name: notes[name] for name in ("memory", "before", "sent", "received", "born", "taken")},
+        )
+
+    def _utility(self, link, rate, pressure, sender, receiver, queue):
+        if not self.utility or pressure <= 0 or not rate:
+            return pressure * rate
+        here, rest = self._view(sender, queue), [each for each in self._moving() if each != queue]
+        left, shared = rate - here.packets, 0
+        while left > 0 and self.document.get("link_sharing"):
+            further, *_, following = self._best([(sender, receiver)], rest)
+            if further <= 0:
+                break
+            rest.remove(following)
+            shared += further * min(left, self._packets(sender, following))
+            left -= self._packets(sender, following)
+        ends = {"sender": here, "receiver": self._view(receiver, queue), "link": link, "shared": shared}
+        return self.utility(
+            SimpleNamespace(pressure=pressure, rate=rate, jobs=here.jobs, packets=here.packets, **ends)
+        )
+
+    def _take(self, node, queue, job, how="taken"):
+        self.flows[node, queue][how] += job["packets"]
         was_first = self.queues[node, queue][0] is job
         self.queues[node, queue].remove(job)
         if not self.queues[node, queue] or (
@@ -214,7 +275,7 @@ class LiteralModel:
                 job["size"] = job["packets"]
                 self.jobs.append(job | {"priority": self.types[kind].get("priority", 1)})
                 goal = self._destination(source, kind, action) if self.control == "offload" else source
-                self.queues[source, (TYPE, kind) if goal == source else (TRANSIT, goal)].append(self.jobs[-1])
+                self._join(source, (TYPE, kind) if goal == source else (TRANSIT, goal), self.jobs[-1], "born")
 
     def _destination(self, source, kind, action):
         choice = action[self.clients.index(source) * self.mu.shape[1] + kind]
@@ -251,6 +312,8 @@ class LiteralModel:
     def _pressure(self, sender, receiver, queue):
         def potential(node):
             kind, which = queue
+            if self.height:
+                return self.height(self._view(node, queue))
             if kind != TYPE:
                 return self._packets(node, queue) + self.distance[node].get(which, 0)
             shift = 4 * self.hop_weight * float(self.on_queues[node, which])
@@ -290,7 +353,11 @@ class LiteralModel:
             sender, receiver = directions[direction]
             return min(rate, self._packets(sender, queue)), sender, receiver, queue, rate
         pressure, *move = self._best(directions, self._moving())
-        return pressure * rate * math.exp(4 * float(self.on_links[link])), *move, rate
+        return (
+            self._utility(link, rate, pressure, *move) * math.exp(4 * float(self.on_links[link])),
+            *move,
+            rate,
+        )
 
     def _moving(self):
         transit, types = [(TRANSIT, s) for s in self.servers], [(TYPE, c) for c in range(len(self.types))]
@@ -304,7 +371,7 @@ class LiteralModel:
         while True:
             budget, waiting = left + self.progress.pop((link, sender, queue), 0), self.queues[sender, queue]
             while waiting and waiting[0]["packets"] <= budget:
-                self._take(sender, queue, job := waiting[0])
+                self._take(sender, queue, job := waiting[0], "sent")
                 budget -= job["packets"]
                 self.landing.append((job, receiver, queue))
             if waiting:
@@ -324,7 +391,9 @@ class LiteralModel:
         if queue == (RESULT, receiver):
             job.update(finished=self.slot, node=job["host"])
         else:
-            self.queues[receiver, (TYPE, job["type"]) if queue == (TRANSIT, receiver) else queue].append(job)
+            self._join(
+                receiver, (TYPE, job["type"]) if queue == (TRANSIT, receiver) else queue, job, "received"
+            )
 
     def _hand_on(self):
         for last_slot, job, node, stage, *_ in self.in_service:
@@ -333,10 +402,10 @@ class LiteralModel:
             kind, job["host"] = self.types[stage], node
             if "next" in kind:
                 job["packets"] = self.sizes[kind["next"]]
-                self.queues[node, (TYPE, kind["next"])].append(job)
+                self._join(node, (TYPE, kind["next"]), job, "born")
             elif kind.get("result") and node != job["source"]:
                 job["packets"] = kind["result"]
-                self.queues[node, (RESULT, job["source"])].append(job)
+                self._join(node, (RESULT, job["source"]), job, "born")
             else:
                 job.update(finished=self.slot, node=node)
 

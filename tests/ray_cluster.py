@@ -7,7 +7,7 @@ from pathlib import Path
 
 POLICY = """
 import networkx, pathlib, sys, time
-from offload_baselines import Policy
+from offload_baselines import Policy, Rule
 
 def meet_the_other_node():
     # Keeps this node busy until the other has work too, so that one quick node cannot take it all.
@@ -23,6 +23,8 @@ def late(episode):
     return (episode.jobs.makespan > 2).mean()
 
 mine = Policy(lambda obs: obs["offer_jobs"] / 50)
+GAIN = 2
+fuller = Rule(utility=lambda offer: offer.pressure * offer.packets**GAIN)
 rings = lambda seed: networkx.connected_watts_strogatz_graph(20, 4, 0.2, seed=seed)
 """
 OWN = {"scenario": "rings", "policy": "mine", "metric": "late"}
@@ -41,7 +43,7 @@ def main(folder):
     (folder / "policy.py").write_text(POLICY.format(folder=str(folder)))
     command = [sys.executable, "-m", "offload_training", "compare", "--horizon", "100", "--instances", "2"]
     command += [f"--{flag}={folder}/policy.py:{name}" for flag, name in OWN.items()]
-    command += ["--policy", "bp_spbp", "--policy", "random"]
+    command += ["--policy", "bp_spbp", "--policy", "random", "--policy", f"{folder}/policy.py:fuller"]
     cluster = Cluster()
     try:
         for _ in range(2):

@@ -28,6 +28,7 @@ def test_the_examples_run(page, tmp_path):
         "Scenario",
         "EdgeOffloadEnv",
         "Rollout",
+        "Rule",
         "Policy",
         "evaluate",
         "play",

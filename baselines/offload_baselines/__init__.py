@@ -1,7 +1,7 @@
 """Reference policies for EdgeOffload-v0, and paired comparisons with them."""
 
-from offload_baselines import examples, mwis
-from offload_baselines._builtin import BUILT_IN, get_policy
+from offload_baselines import examples, mwis, variants
+from offload_baselines._builtin import BUILT_IN, get_policy, label_of
 from offload_baselines._match import PolicyError, film, play
 from offload_baselines._policy import Policy
 from offload_baselines.evaluation._evaluate import evaluate, load_results
@@ -14,12 +14,14 @@ from offload_baselines.suite._print import print_scores
 from offload_baselines.suite._tasks import TASKS
 from offload_baselines.yardsticks._bound import bound
 from offload_baselines.yardsticks._capacity import capacity, sustained_load
+from offload_env import Rule
 
 __all__ = [
     "BUILT_IN",
     "TASKS",
     "Policy",
     "PolicyError",
+    "Rule",
     "Sweep",
     "benchmark",
     "bound",
@@ -28,6 +30,7 @@ __all__ = [
     "examples",
     "film",
     "get_policy",
+    "label_of",
     "load_results",
     "mwis",
     "play",
@@ -35,5 +38,6 @@ __all__ = [
     "print_summary",
     "summarize",
     "sustained_load",
+    "variants",
     "write_report",
 ]

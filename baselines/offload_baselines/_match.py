@@ -150,7 +150,7 @@ class Match:
 
     def _start_rule(self, rollout: Rollout, instance: int) -> bool:
         self.playing, policy = (instance,), self._entrant.policy
-        rule: Any = policy._engine_agent if policy else self._entrant.name
+        rule: Any = policy._engine_agent if policy else self._entrant.rule or self._entrant.name
         if rule == "joint_lp":
             rule = plan_routes(self._source.scenario(self._network, instance))
         if rule is not None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from offload_baselines._player import Act, FeaturePlayer, Player, Setup, Wrap
 from offload_baselines._side_by_side import masks_of
-from offload_env import InputError
+from offload_env import InputError, Rule
 from offload_env.agents import CompiledAgent
 from offload_env.internal import flag, name_of, one_of, shown
 from offload_env.model import CONTROLS
@@ -99,6 +99,8 @@ class Policy:
             wrapper = None  # the player applies it
         elif isinstance(act, CompiledAgent):
             self._player = FeaturePlayer(act, act.control, act.digest)
+        elif isinstance(act, Rule):
+            raise InputError(f"{act.name} is a Rule, which needs no Policy around it; pass it as it is")
         elif callable(act):
             self._player = Player(act)
         else:

@@ -15,6 +15,7 @@ import numba
 from numba.core import errors, event
 from numba.core.caching import FunctionCache
 from numba.core.registry import cpu_target
+from numba.extending import register_jitable
 
 from offload_env.engine._native import VARIANTS, WORLD
 from offload_env.scenario import _formulas
@@ -48,8 +49,26 @@ class Step:
         return cls(function, VARIANTS)
 
     def _address(self, extended: bool = False) -> int:
-        result = self._builds[extended]()
-        return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+        return _address_of(self._builds[extended]())
+
+
+def checked(function: _Function) -> _Function:
+    """Lets compiled code call a user's function. A bad index or a division by 0 raises, as in Python."""
+    return register_jitable(forceinline=True, _nrt=False, boundscheck=True, error_model="python")(function)
+
+
+class PassingStep:
+    """Like a Step, with a user's code in it. No disk cache could tell when that changes, so it has none."""
+
+    def __init__(self, function: Callable[[Any], None], extended: bool) -> None:
+        require_compiler()
+        with _LOCK:
+            self._built = numba.njit(numba.void(VARIANTS[extended]), **_NO_WRAPPERS, **_OPTIONS)(function)
+        self.address = _address_of(next(iter(self._built.overloads.values())))
+
+
+def _address_of(result: Any) -> int:
+    return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
 
 
 def entry(signature: str, **options: bool) -> Callable[[Callable[..., Any]], Callable[[], Any]]:

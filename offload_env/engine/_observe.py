@@ -75,13 +75,43 @@ def show_offers(world: World) -> None:
         world.out_offer_choice[index] = 1 + 2 * kind + (made.sender != world.links[index].source)
 
 
+@compiled
+def _head_age(world: World, node: int, column: int) -> int:
+    queue = world.queues[node, column]
+    return world.episode.slot - world.runs[queue.head].born if queue.length else 0
+
+
 @Step
 def _show_head_age(world: World) -> None:
-    for index in range(len(world.nodes)):
+    for node in range(len(world.nodes)):
         for kind in range(world.service.shape[1]):
-            queue = world.queues[index, kind]
-            age = world.episode.slot - world.runs[queue.head].born if queue.length else 0
-            world.out_head_age[index, kind] = age
+            world.out_head_age[node, kind] = _head_age(world, node, kind)
+
+
+@Step
+def _show_offer_head_age(world: World) -> None:
+    world.out_offer_head_age[:] = 0
+    for place in range(world.episode.contenders):
+        link = world.contenders[place]
+        world.out_offer_head_age[link] = _head_age(
+            world, world.offers[link].sender, world.offers[link].commodity
+        )
+
+
+@Step
+def _show_result_queue(world: World) -> None:
+    first = int(world.episode.end_commodity)
+    for node in range(len(world.nodes)):
+        for column in range(first, len(world.columns)):
+            world.out_result_queue[node, column - first] = world.queues[node, column].length
+
+
+@Step
+def _show_result_head_age(world: World) -> None:
+    first = int(world.episode.end_commodity)
+    for node in range(len(world.nodes)):
+        for column in range(first, len(world.columns)):
+            world.out_result_head_age[node, column - first] = _head_age(world, node, column)
 
 
 @Step
@@ -89,7 +119,13 @@ def _show_hop_weight(world: World) -> None:
     world.out_hop_weight[0] = world.episode.bias_step / ACTION_GAIN
 
 
-OPTIONAL_FIELDS = {"head_age": _show_head_age, "hop_weight": _show_hop_weight}
+OPTIONAL_FIELDS = {
+    "head_age": _show_head_age,
+    "offer_head_age": _show_offer_head_age,
+    "result_queue": _show_result_queue,
+    "result_head_age": _show_result_head_age,
+    "hop_weight": _show_hop_weight,
+}
 
 
 @Step

@@ -1,34 +1,48 @@
 """Step 3, Offer: what each link would send, and its utility."""
 
 import math
+from typing import NamedTuple
 
 from offload_env.engine._compile import Step, compiled
 from offload_env.engine._nature import channel_key, link_rate
 from offload_env.engine._queues import may_wait, packets_in, packets_of, type_of
 from offload_env.engine._random import bits, uniform
 from offload_env.engine._state import NONE, World
+from offload_env.engine.formulas._ask import ask
 from offload_env.scenario._formulas import ACTION_GAIN
+
+
+class Heights(NamedTuple):
+    """Where U comes from. A part that is the constant 0 costs nothing."""
+
+    bias_step: float  # the weight of the action
+    formula: int  # the address of a rule's
+
+
+PLAIN = Heights(0.0, 0)
 
 
 @Step.varying
 def offer(world: World) -> None:
     """Lists the links of positive backpressure as contenders."""
-    _offer(world, 0.0)
+    offer_by(world, PLAIN)
 
 
 @Step.varying
 def offer_with_bias(world: World) -> None:
-    _offer(world, world.episode.bias_step)
+    offer_by(world, Heights(world.episode.bias_step, 0))
 
 
 @compiled
-def _potential(world: World, node: int, commodity: int, bias_step: float) -> float:
+def _potential(world: World, node: int, commodity: int, heights: Heights) -> float:
     """U."""
+    if heights.formula:
+        return ask(world, heights.formula, node, commodity)
     potential = packets_in(world, node, commodity) + world.queues[node, commodity].bias
-    if bias_step == 0:
+    if heights.bias_step == 0:
         return potential
     place = world.episode.bias_action + node * world.service.shape[1] + commodity
-    return potential + bias_step * _clipped(world, place)
+    return potential + heights.bias_step * _clipped(world, place)
 
 
 @compiled
@@ -56,14 +70,28 @@ def _is_open(world: World, one: int, other: int, column: int) -> bool:
 
 
 @compiled
-def best_results(world: World, sender: int, receiver: int, needs_path: bool = False) -> tuple[float, int]:
+def pressure_towards(world: World, sender: int, receiver: int, column: int, heights: Heights) -> float:
+    """w, or 0 where the queue is empty or there is no path."""
+    if not world.queues[sender, column].length or (
+        world.episode.is_split and not _is_open(world, sender, receiver, column)
+    ):
+        return 0.0
+    drop = _potential(world, sender, column, heights) - _potential(world, receiver, column, heights)
+    return _backpressure(world, sender, column, drop)
+
+
+@compiled
+def best_results(
+    world: World, sender: int, receiver: int, needs_path: bool = False, formula: int = 0
+) -> tuple[float, int]:
     """The largest w of the sender's non-empty result queues, and its column (the lowest), or NONE."""
     best, best_column, column = -math.inf, NONE, world.accounts[sender].first_results
+    heights = Heights(0.0, formula)  # no action shifts them
     while column != NONE:
         if world.queues[sender, column].length and (
             not needs_path or _is_open(world, sender, receiver, column)
         ):
-            drop = _potential(world, sender, column, 0.0) - _potential(world, receiver, column, 0.0)
+            drop = _potential(world, sender, column, heights) - _potential(world, receiver, column, heights)
             pressure = _backpressure(world, sender, column, drop)
             if pressure > best or (pressure == best and column < best_column):
                 best, best_column = pressure, column
@@ -72,18 +100,15 @@ def best_results(world: World, sender: int, receiver: int, needs_path: bool = Fa
 
 
 @compiled
-def best_towards(world: World, sender: int, receiver: int, bias_step: float) -> int:
-    """The column that the sender would offer in this direction, or NONE."""
-    best, best_column, is_split = 0.0, NONE, world.episode.is_split
-    for column in range(int(world.episode.first_commodity), int(world.episode.end_commodity)):
-        if not is_split or _is_open(world, sender, receiver, column):
-            drop = _potential(world, sender, column, bias_step) - _potential(
-                world, receiver, column, bias_step
-            )
-            pressure = _backpressure(world, sender, column, drop)
-            best, best_column = (pressure, column) if pressure > best else (best, best_column)
+def best_towards(world: World, sender: int, receiver: int) -> int:
+    """The column that the sender would now offer in this direction, or NONE."""
+    episode, best, best_column = world.episode, 0.0, NONE
+    heights = Heights(episode.offered_bias_step, episode.offered_formula)
+    for column in range(int(episode.first_commodity), int(episode.end_commodity)):
+        pressure = pressure_towards(world, sender, receiver, column, heights)
+        best, best_column = (pressure, column) if pressure > best else (best, best_column)
     if world.extended:
-        pressure, column = best_results(world, sender, receiver, is_split)
+        pressure, column = best_results(world, sender, receiver, episode.is_split, heights.formula)
         return column if pressure > best else best_column
     return best_column
 
@@ -94,7 +119,8 @@ def _clipped(world: World, index: int) -> float:
 
 
 @compiled
-def _offer(world: World, bias_step: float) -> None:
+def offer_by(world: World, heights: Heights) -> None:
+    world.episode.offered_bias_step, world.episode.offered_formula = heights.bias_step, heights.formula
     links, contenders = world.links, world.contenders
     first, end = int(world.episode.first_commodity), int(world.episode.end_commodity)
     # Two passes without branches: whether a link has work is too random to predict.
@@ -110,8 +136,8 @@ def _offer(world: World, bias_step: float) -> None:
         for commodity in range(first, end):
             if is_split and not _is_open(world, source, target, commodity):
                 continue
-            drop = _potential(world, source, commodity, bias_step)
-            drop -= _potential(world, target, commodity, bias_step)
+            drop = _potential(world, source, commodity, heights)
+            drop -= _potential(world, target, commodity, heights)
             pressure = _backpressure(world, source, commodity, drop)
             onward_commodity = commodity if pressure > onward else onward_commodity
             onward = max(onward, pressure)
@@ -119,11 +145,11 @@ def _offer(world: World, bias_step: float) -> None:
             back_commodity = commodity if pressure > back else back_commodity
             back = max(back, pressure)
         if world.extended:
-            pressure, commodity = best_results(world, source, target, is_split)
+            pressure, commodity = best_results(world, source, target, is_split, heights.formula)
             onward, onward_commodity = (
                 (pressure, commodity) if pressure > onward else (onward, onward_commodity)
             )
-            pressure, commodity = best_results(world, target, source, is_split)
+            pressure, commodity = best_results(world, target, source, is_split, heights.formula)
             back, back_commodity = (pressure, commodity) if pressure > back else (back, back_commodity)
         backward, made = back > onward, world.offers[index]
         made.sender, made.receiver = (target if backward else source), (source if backward else target)
@@ -137,7 +163,7 @@ def _offer(world: World, bias_step: float) -> None:
 @Step.varying
 def offer_by_action(world: World) -> None:
     """Under `links` the action is the offer."""
-    count = 0
+    count = world.episode.offered_bias_step = world.episode.offered_formula = 0
     for place in range(world.episode.in_range):
         index = world.in_range[place]
         choice = int(world.action[index]) - 1

@@ -47,6 +47,8 @@ def make_room(world: World) -> None:
         _grow(world, "runs", 2 * runs)
     if len(world.spare) < len(world.runs):
         _grow(world, "spare", len(world.runs))
+    if world.episode["is_watched"] and len(world.joined) < len(world.runs):
+        world.joined = np.resize(world.joined, len(world.runs))
     if log > len(world.log):
         _grow(world, "log", 2 * log)
 

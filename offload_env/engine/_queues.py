@@ -58,6 +58,11 @@ def packets_of(world: World, run: Any, column: int) -> int:
 
 
 @compiled
+def packets_of_run(world: World, index: int, column: int) -> int:
+    return world.runs[index].count * packets_of(world, world.runs[index], column)
+
+
+@compiled
 def packets_in(world: World, node: int, column: int) -> int:
     return world.loads[node, column].packets if world.extended else world.queues[node, column].length
 
@@ -100,6 +105,9 @@ def enqueue(world: World, node: int, column: int, index: int) -> None:
         account.waiting += run.count
         load.first_expiry = min(load.first_expiry, expiry(world, run))
         account.first_expiry = min(account.first_expiry, load.first_expiry)
+    if world.episode.is_watched:
+        world.joined[index] = world.episode.slot
+        world.flows[node, column].joining += packets_of_run(world, index, column)
     push(world, queue, index)
 
 

@@ -20,6 +20,7 @@ class Scheme(NamedTuple):
     show_first: tuple[Step, ...] = ()  # only for an agent, as is `reward`
     arrive: Step = _arrive.arrive
     compute: Step = compute
+    review: tuple[Step, ...] = ()  # only for a rule
     offer: Step = _offer.offer
     weigh: tuple[Step, ...] = (_offer.weigh,)
     schedule: Step = schedule

@@ -95,7 +95,7 @@ def observed(
 def unobserved(scheme: Scheme, features: Features) -> Program:
     """For a rule or a fork. It stops at the same point of a slot, so it can take over from an agent."""
     scheme = _extended(scheme, features)
-    rest = [scheme.offer, _offer.draw_contenders_rates, *_send(scheme), _close_slot]
+    rest = [*scheme.review, scheme.offer, _offer.draw_contenders_rates, *_send(scheme), _close_slot]
     finish, begin = ([*_serve(scheme), *rest], []) if scheme.separated else (rest, _serve(scheme))
     return Program(finish, [*scheme.first, *begin], extended=features.costs)
 

@@ -12,6 +12,7 @@ from offload_env.engine import _outputs
 from offload_env.engine._tables import QUEUE, SHARED, record, tables_of
 from offload_env.engine.batteries import _tables as batteries
 from offload_env.engine.changes import _tables as changes
+from offload_env.engine.formulas import _tables as formulas
 from offload_env.engine.jobs import _tables as jobs
 from offload_env.engine.radios import _tables as radios
 from offload_env.engine.routes import _tables as routes
@@ -54,6 +55,8 @@ EPISODE = record(
     contenders="i8",
     winners="i8",
     bias_step="f8",  # 4 h
+    offered_bias_step="f8",  # the `Heights` of the latest offers
+    offered_formula="i8",
     expected_arrivals="f8",
     next_task_change="i8",
     next_outage="i8",
@@ -62,6 +65,7 @@ EPISODE = record(
     **changes.EPISODE,
     **radios.EPISODE,
     **batteries.EPISODE,
+    **formulas.EPISODE,
 )
 NODE = record(
     jobs="i8",  # waiting, in transit or in service here
@@ -104,7 +108,12 @@ OUTAGE = record(slot="i8", place="u4", change="i4", is_link="?")
 
 
 class World(
-    jobs.JobTables, changes.ChangeTables, routes.RouteTables, radios.RadioTables, batteries.BatteryTables
+    jobs.JobTables,
+    changes.ChangeTables,
+    routes.RouteTables,
+    radios.RadioTables,
+    batteries.BatteryTables,
+    formulas.FormulaTables,
 ):
     """Each annotation gives a table's element type and dimensions; assigning an array publishes it."""
 

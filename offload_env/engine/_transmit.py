@@ -5,7 +5,15 @@ from typing import Any
 from offload_env.engine._compile import Step, compiled
 from offload_env.engine._leave import finish
 from offload_env.engine._native import prefetch
-from offload_env.engine._queues import count_at, dequeue, enqueue, is_scattered, packets_of, push
+from offload_env.engine._queues import (
+    count_at,
+    dequeue,
+    enqueue,
+    is_scattered,
+    packets_of,
+    packets_of_run,
+    push,
+)
 from offload_env.engine._state import RESULTS, World
 
 
@@ -56,6 +64,8 @@ def send(world: World, link: int, packets_left: int, effort: float, lands_later:
         pay(world, made, run, max(unspent - budget, 0) / rate, effort)
         unspent = min(unspent, budget)
         hop(world, made, run)
+        if world.episode.is_watched:
+            world.flows[made.sender, column].sending += run.count * packets
         if lands_later:
             push(world, world.in_flight[0], index)
         else:
@@ -91,5 +101,7 @@ def deliver(world: World, receiver: int, column: int, index: int) -> None:
     arrived = world.columns[column].destination == receiver
     if world.extended and arrived and world.columns[column].holds == RESULTS:
         finish(world, receiver, index)
-    else:
-        enqueue(world, receiver, world.tasks[world.runs[index].task].type if arrived else column, index)
+        return
+    if world.episode.is_watched:
+        world.flows[receiver, column].receiving += packets_of_run(world, index, column)
+    enqueue(world, receiver, world.tasks[world.runs[index].task].type if arrived else column, index)

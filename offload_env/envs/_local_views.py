@@ -14,6 +14,8 @@ _SERVER_FIELDS = ("queue", "bias", "service_rate")
 _NODE_FIELDS = (
     *_SERVER_FIELDS,
     "head_age",
+    "result_queue",
+    "result_head_age",
     "time_left",
     "results",
     "result_packets",
@@ -32,6 +34,7 @@ _LINK_FIELDS = (
     "mean_link_rate",
     "offer_pressure",
     "offer_jobs",
+    "offer_head_age",
     "offer_packets",
     "offer_progress",
     "signal",

@@ -1,6 +1,7 @@
 """Slots that run under a built-in rule, in compiled code: whole episodes, and forks of running ones."""
 
 import threading
+import warnings
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from gymnasium.error import ResetNeeded
 
 from offload_env.agents._agent import CompiledAgent, Seat
 from offload_env.engine import _records, _setup
-from offload_env.engine._drivers import begin, run_until
+from offload_env.engine._drivers import Program, begin, run_until
 from offload_env.engine._fork import fork_world
 from offload_env.engine._scheme import Scheme
 from offload_env.engine._slots import CONTROL_SCHEMES, RULE_SCHEMES, unobserved
@@ -25,6 +26,8 @@ from offload_env.envs._settings import Settings
 from offload_env.families._source import Source
 from offload_env.formats._scenario import Scenario
 from offload_env.rendering._viewer import View, Viewer
+from offload_env.rules._rule import Rule
+from offload_env.rules._seat import RuleSeat
 from offload_env.scenario._job_types import Features
 from offload_env.support._errors import InputError, flag, no_effect, one_of, whole
 
@@ -58,7 +61,18 @@ def _checked(routes: StaticRoutes, scenario: Scenario) -> StaticRoutes:
     return StaticRoutes(computing, sending)
 
 
-def _scheme_of(rule: str | StaticRoutes | CompiledAgent) -> Scheme:
+def _play(
+    program: Program, world: World, slot: int, rule: RuleSeat | None, stop: threading.Event | None = None
+) -> None:
+    try:
+        run_until(program, world, slot, stop)
+    except IndexError as fault:
+        raise (rule and rule.failure(world)) or fault from None
+
+
+def _scheme_of(rule: str | Rule | StaticRoutes | CompiledAgent) -> Scheme:
+    if isinstance(rule, Rule):
+        return RULE_SCHEMES["joint_spbp"]
     if isinstance(rule, CompiledAgent):
         return CONTROL_SCHEMES[rule.control]
     return ON_ROUTES if isinstance(rule, StaticRoutes) else RULE_SCHEMES[one_of("rule", rule, RULES)]
@@ -83,12 +97,13 @@ class Rollout:
         self._source, self._world, self._recording = source, World(), flag("record_jobs", record_jobs)
         self._playing: tuple[Scenario, tuple[int, int]] | None = None
         self._seat: Seat | None = None
+        self._rule: RuleSeat | None = None
         self._viewer = Viewer("rgb_array")
 
     def reset(
-        self, rule: str | StaticRoutes | CompiledAgent, network_seed: int = 0, instance: int = 0
+        self, rule: str | Rule | StaticRoutes | CompiledAgent, network_seed: int = 0, instance: int = 0
     ) -> None:
-        """Starts an episode under one of `offload_env.model.RULES`, static routes, or a compiled agent."""
+        """Starts an episode under one of `offload_env.model.RULES`, a `Rule`, static routes, or an agent."""
         scheme, world = _scheme_of(rule), self._world
         seeds = whole("network_seed", network_seed), whole("instance", instance)
         self._playing, scenario = None, self._source.scenario(*seeds)
@@ -103,6 +118,10 @@ class Rollout:
         _setup.start_episode(world, scenario, seeds, **needs)
         if isinstance(rule, StaticRoutes):
             add_routes(world, *_checked(rule, scenario))
+        self._rule = RuleSeat(rule, scenario.features.costs) if isinstance(rule, Rule) else None
+        if self._rule:
+            self._rule.take(world)
+            scheme = self._rule.scheme
         if isinstance(rule, CompiledAgent):
             self._seat, self._program = seat_agent(rule, world, scenario)
         else:
@@ -139,7 +158,7 @@ class Rollout:
         playing = self._started()
         count = playing[0].horizon if slots is None else whole("slots", slots)
         self._playing = None  # if Python is interrupted here, the pools may lack room for another slot
-        run_until(self._program, self._world, int(self._world.episode["slot"]) + count, stop)
+        _play(self._program, self._world, int(self._world.episode["slot"]) + count, self._rule, stop)
         self._playing = playing
 
     def bytes_needed(self, network_seed: int = 0) -> float:
@@ -183,6 +202,8 @@ class ForkRules(NamedTuple):
 class Fork:
     """A copy of a running episode, from an environment's `fork()`. It leaves the original alone."""
 
+    _rule: RuleSeat | None = None  # of the latest run
+
     def __init__(self, world: World, rules: ForkRules, seed: int, true_future: bool) -> None:
         if flag("true_future", true_future) and not rules.settings.allow_true_future:
             raise InputError(
@@ -194,11 +215,11 @@ class Fork:
         self._rules = rules
         self._settings, self._features, self._space = rules
 
-    def run(self, slots: int, action: Any = None, *, rule: str | None = None) -> float:
+    def run(self, slots: int, action: Any = None, *, rule: str | Rule | None = None) -> float:
         """Plays so many slots, or up to the horizon, and returns their cost: for plain jobs, job-slots.
 
         The first slot takes `action`, if there is one. The others follow `rule`, which is by default
-        `joint_spbp`, or `spbp_spbp` under the control `offload`.
+        `joint_spbp`, or `spbp_spbp` under the control `offload`. It is a built-in rule's name, or a `Rule`.
         """
         world, scheme = self._world, self._scheme_of(rule)
         cost = "cost" if self._features.costs else "job_slots"
@@ -209,11 +230,28 @@ class Fork:
             require_valid(staged, choice_count(self._space))
             world.action = staged.reshape(-1)
             run_until(unobserved(self._settings.scheme, self._features), world, min(start + 1, last))
-        run_until(unobserved(scheme, self._features), world, last)
+        _play(unobserved(scheme, self._features), world, last, self._rule)
         return world.episode[cost].item() - before
 
-    def _scheme_of(self, rule: str | None) -> Scheme:
-        separated = self._settings.scheme.separated
+    def _scheme_of(self, rule: str | Rule | None) -> Scheme:
+        separated, before = self._settings.scheme.separated, self._rule
+        if self._world.episode["asked"]:
+            raise InputError("a formula failed in the midst of this fork's slot; make another fork")
+        if isinstance(rule, Rule):
+            if separated:
+                raise rule._error("it is a joint scheme, and cannot take over from the control offload")
+            seat = RuleSeat(rule, self._features.costs)
+            if before is None or before.identity != seat.identity:
+                if seat.has_past and self.slot:
+                    warnings.warn(
+                        f"rule {rule.name!r} reads the past of its queues, which this fork lacks; the jobs "
+                        "that wait count as if they had just been born where they are",
+                        stacklevel=3,
+                    )
+                seat.take(self._world)
+            self._rule = seat
+            return seat.scheme
+        self._rule = None
         if rule is None:
             return RULE_SCHEMES["spbp_spbp" if separated else "joint_spbp"]
         fitting = [name for name, scheme in RULE_SCHEMES.items() if scheme.separated == separated]
@@ -221,7 +259,9 @@ class Fork:
 
     def fork(self, seed: int = 0) -> "Fork":
         """A copy of this fork, with a new future."""
-        return Fork(self._world, self._rules, seed, False)
+        other = Fork(self._world, self._rules, seed, False)
+        other._rule = self._rule
+        return other
 
     @property
     def slot(self) -> int:

@@ -87,6 +87,8 @@ class Settings:
                 "resample_network needs a preset, a function or a list; a scenario file or object has one "
                 "network"
             )
+        if "offer_head_age" in self.observe and self.scheme.separated:
+            raise InputError("offer_head_age needs offers, and under the control offload an agent sees none")
         if self.resample_network and self.network_seed:
             no_effect("network_seed", "resample_network draws a network at each reset")
 

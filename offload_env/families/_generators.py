@@ -99,6 +99,10 @@ class Parametric(Family):
         ]
         return f"{type(self).__qualname__}({', '.join(named)})"
 
+    @property
+    def parameters(self) -> set[str]:
+        return set(self.__dataclass_fields__)
+
     def usual_horizon(self) -> int:
         return USUAL_HORIZON
 

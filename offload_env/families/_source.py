@@ -133,6 +133,11 @@ class Source:
         """A text that tells this family from others, for the record of a run."""
         return self._preset or self._origin.identity
 
+    @property
+    def parameters(self) -> set[str]:
+        """The names of its generator's or function's own parameters."""
+        return self._origin.parameters
+
     def _setting(self, what: str) -> dict[str, Any]:
         given = self._given.items()
         return {

@@ -5,17 +5,7 @@ import pytest
 from hypothesis import given, settings
 from support import extended_document, features, jobs_of, make, random_document, seeds
 
-from offload_baselines import (
-    BUILT_IN,
-    Policy,
-    PolicyError,
-    evaluate,
-    get_policy,
-    play,
-    summarize,
-    write_report,
-)
-from offload_baselines.examples import joint_spbp_links
+from offload_baselines import BUILT_IN, PolicyError, evaluate, get_policy, play, summarize, write_report
 from offload_baselines.plots import plot_energy, plot_types
 from offload_env import Scenario
 
@@ -69,11 +59,6 @@ def test_a_built_in_policy_plays_apps_or_refuses_by_name(name):
             evaluate([name], "apps", **QUICK)
     else:
         assert (evaluate([name], "apps", **QUICK)["delivery_ratio"] > 0.1).all()
-
-
-def test_the_example_for_plain_jobs_refuses_others():
-    with pytest.raises(PolicyError, match="written for plain jobs"):
-        evaluate([Policy(joint_spbp_links, "links")], "apps", **QUICK)
 
 
 def test_the_columns_by_type_are_those_of_the_jobs():

@@ -39,13 +39,13 @@ def evaluate(
         8
 
     Args:
-        policies: Built-in names, `Policy` objects, Stable-Baselines3 models, training folders or
+        policies: Built-in names, `Rule` or `Policy` objects, Stable-Baselines3 models, training folders or
             "FILE.py:NAME".
         scenario: As for the environment.
         loads: The default is the scenario's own load.
         networks: Seeds, or how many from 0. By default 10, or all of a file or list.
         instances: Seeds, or how many from 0.
-        sweep: Lists of values for any of the scenario's arguments. Each gives a column.
+        sweep: Lists of values for the scenario's arguments, or a `Rule`'s constants. Each gives a column.
         metrics: Functions from an `Episode` to a number, by name. Each gives a column.
         workers: Processes. By default a sweep takes all cores, by threads or, if it is long, by processes.
         ray: The address of a Ray cluster to use instead.

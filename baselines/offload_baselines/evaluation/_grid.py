@@ -8,7 +8,8 @@ from typing import Any
 
 from offload_baselines.evaluation._measures import KEYS, MEASURES, SUMMARY_COLUMNS
 from offload_baselines.evaluation._units import Point
-from offload_env import InputError, Source
+from offload_env import InputError, Rule, Source
+from offload_env.arguments import SCENARIO_ARGUMENTS
 from offload_env.internal import amount, shown, whole
 
 
@@ -32,11 +33,14 @@ def seeds(name: str, given: Any) -> list[int]:
     return distinct(name, chosen, lambda seed: whole(f"each of {name}", seed))
 
 
-def points(source: Source, loads: Any, sweep: Any) -> tuple[dict[str, list[Any]], dict[Point, Source]]:
-    """The swept arguments' labels, and a source for every combination of those with a load."""
+def points(
+    source: Source, loads: Any, sweep: Any, rules: list[Rule]
+) -> tuple[dict[str, list[Any]], dict[Point, Source]]:
+    """The labels of the swept arguments and constants, and a source for every combination with a load."""
     if not isinstance(sweep or {}, Mapping):
         raise InputError(f"sweep must map the scenario's arguments to lists, not {shown(sweep)}")
     swept = {name: listed(f"sweep[{name!r}]", values) for name, values in (sweep or {}).items()}
+    constants = _constants_in(swept, rules, source)
     if "load" in swept and loads is not None:
         raise InputError("give the loads either as loads or in sweep, not both")
     loads = swept.pop("load", loads)
@@ -45,15 +49,34 @@ def points(source: Source, loads: Any, sweep: Any) -> tuple[dict[str, list[Any]]
     labels = {}
     for name, values in swept.items():
         if not str(name).isidentifier() or name in (*KEYS, *MEASURES, *SUMMARY_COLUMNS, "network_seed"):
-            raise InputError(f"cannot sweep {shown(name)}; sweep takes the scenario's arguments")
+            raise InputError(
+                f"cannot sweep {shown(name)}; sweep takes the scenario's arguments, and a rule's constants "
+                "unless the table has such a column"
+            )
         labels[name] = distinct(f"sweep[{name!r}]", _labels(name, values), lambda label: label)
 
     sources = {}
     for choice in itertools.product(*(zip(labels[name], swept[name], strict=True) for name in swept)):
-        varied = source.varied(**{name: value for name, (_, value) in zip(swept, choice, strict=True)})
+        chosen = zip(swept, choice, strict=True)
+        varied = source.varied(**{name: value for name, (_, value) in chosen if name not in constants})
         for load in loads or [varied.load]:
             sources[load, *(label for label, _ in choice)] = varied.varied(load=load)
     return labels, sources
+
+
+def _constants_in(swept: dict[str, list[Any]], rules: list[Rule], source: Source) -> set[str]:
+    found = set()
+    for rule in rules:
+        for name in rule.constants.keys() & swept.keys():
+            if name in {"scenario", *SCENARIO_ARGUMENTS, *source.parameters}:
+                raise InputError(
+                    f"cannot sweep {name}, since both the scenario and the rule {rule.name!r} have one; "
+                    "rename the rule's"
+                )
+            for value in swept[name]:
+                rule.varied(**{name: value})
+            found.add(name)
+    return found
 
 
 def _labels(name: str, values: list[Any]) -> list[Any]:

@@ -49,8 +49,12 @@ def check_stored(job: Job, stored: dict[Unit, list[Row]], folder: Path, spec: st
             stacklevel=2,
         )
 
-    if has_changed("weights") or any(each.get("agent") != job.mark for each in checks):
-        refuse("its weights are not the same")
+    if has_changed("weights") or {each.get("agent") for each in checks} - {job.entrant.mark}:
+        refuse(
+            "its formulas, what they read, or the version of Python is not the same"
+            if job.entrant.rule
+            else "its weights are not the same"
+        )
     if split_spec(spec or "") and job.entrant.spec not in (spec, None) and has_changed("code"):
         refuse(f"it came from {spec}")
     if job.is_stochastic:
@@ -78,9 +82,9 @@ def check_stored(job: Job, stored: dict[Unit, list[Row]], folder: Path, spec: st
 def _was_an_agent(job: Job, spec: str | None) -> bool:
     """Whether it is one now, and the record or its name says that the folder was begun with it."""
     entrant = job.entrant
-    is_same = entrant.spec == spec and (spec or entrant.name in LEARNED or job.mark == IN_TORCH)
+    is_same = entrant.spec == spec and (spec or entrant.name in LEARNED or entrant.mark == IN_TORCH)
     is_moved = entrant.is_folder and spec and not split_spec(spec)
-    return bool(job.mark and (is_same or is_moved))
+    return bool(entrant.mark and (is_same or is_moved))
 
 
 def _differs_by_rounding(stored: list[Row], replayed: list[Row]) -> bool:

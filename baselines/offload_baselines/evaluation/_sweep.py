@@ -61,7 +61,9 @@ class Sweep:
         per_task: bool = False,
         model: Any = None,
     ) -> None:
-        labels, self._sources = _grid.points(source, loads, sweep)
+        entrants = enter_all(_grid.listed("policies", policies), model)
+        rules = [each.rule for each in entrants if each.rule]
+        labels, self._sources = _grid.points(source, loads, sweep, rules)
         own_metrics = checked_metrics(metrics, list(labels))
         usual_networks = max(each.count or 10 for each in self._sources.values())
         self.settings: dict[str, Any] = source.arguments | {
@@ -70,7 +72,6 @@ class Sweep:
             "networks": _grid.seeds("networks", usual_networks if networks is None else networks),
             "instances": _grid.seeds("instances", instances),
         }
-        entrants = enter_all(_grid.listed("policies", policies), model)
         names = _grid.distinct("the policies' names", [entrant.name for entrant in entrants], str)
         self.settings |= {
             "policies": names,

@@ -48,10 +48,6 @@ class Job:
     def is_stochastic(self) -> bool:
         return self.entrant.policy is not None and self.entrant.policy._stochastic
 
-    @property
-    def mark(self) -> str | None:
-        return self.entrant.policy._player.mark if self.entrant.policy else None
-
     def sample(self, unit: Unit, instance: int) -> Unit:
         """The least that replays an episode. A batch stays whole, since its size affects the rounding."""
         batched = self.entrant.policy and self.entrant.policy._batched and not self.entrant.is_in_engine
@@ -59,10 +55,12 @@ class Job:
 
     def play(self, unit: Unit, rollouts: Sequence[Rollout] = ()) -> Outcome:
         source, rows = self.sources[unit.point], []
-        match = Match(self.entrant, source, unit.network)
-        keys = dict(zip(["policy", "load", *self.axes], [unit.policy, *unit.point], strict=True))
+        swept = dict(zip(self.axes, unit.point[1:], strict=True))
+        match = Match(self.entrant.varied(swept), source, unit.network)
+        keys = {"policy": unit.policy, "load": unit.point[0], **swept}
         try:
             with match.reporting():
+                mark = self.entrant.mark
                 episodes = match.episodes(unit.instances, rollouts)
                 for instance, episode in zip(unit.instances, episodes, strict=True):
                     row = keys | {"network": unit.network, "instance": instance}
@@ -71,8 +69,8 @@ class Job:
                         "actions": _checksum(match.actions.pop(instance, None)),
                         **self.entrant.fingerprints,
                     }
-                    if self.mark:
-                        checks["agent"] = self.mark
+                    if mark:
+                        checks["agent"] = mark
                     if source.spec not in PRESETS or source.count:
                         scenario = episode.scenario if episode else source.scenario(unit.network, instance)
                         checks |= {

@@ -123,7 +123,7 @@ def _entries(policies: Any, model: Any) -> dict[str, list[Entrant]]:
     entries = {name: [enter(member, model) for member in members] for name, members in groups.items()}
     check_model([member for members in entries.values() for member in members], model)
     for name, members in entries.items():
-        marks = [_weights(each) or each.spec or id(each.policy) for each in members]
+        marks = [_weights(each) or each.spec or id(each.rule or each.policy) for each in members]
         if len(set(marks)) < len(marks):
             raise InputError(f"{name!r} has one policy twice, which would make its interval too narrow")
     return entries

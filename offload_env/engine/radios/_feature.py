@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from offload_env.engine._offer import offer_with_bias
 from offload_env.engine._scheme import Feature, Scheme
 from offload_env.engine._state import NONE, World
 from offload_env.engine.radios._channel import set_powers, tune
 from offload_env.engine.radios._observe import FIELD_STEPS
 from offload_env.engine.radios._schedule import schedule_in_turn
 from offload_env.engine.radios._tables import FLIGHT, WIRELESS
-from offload_env.engine.radios._transmit import transmit_in_turn, transmit_in_turn_with_bias
+from offload_env.engine.radios._transmit import transmit_in_turn
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._job_types import Features
 from offload_env.scenario._radio import Fading, linear
@@ -36,8 +35,7 @@ def _bytes_of_turns(scenario: ScenarioData, columns: int) -> float:
 
 
 def _take_turns(scheme: Scheme, features: Features) -> Scheme:
-    transmit = transmit_in_turn_with_bias if scheme.offer is offer_with_bias else transmit_in_turn
-    return scheme._replace(schedule=schedule_in_turn, transmit=transmit)
+    return scheme._replace(schedule=schedule_in_turn, transmit=transmit_in_turn)
 
 
 def _set_up_air(world: World, scenario: ScenarioData) -> None:

@@ -11,20 +11,10 @@ from offload_env.scenario._formulas import NEVER
 
 @Step.varying
 def transmit_in_turn(world: World) -> None:
-    _transmit(world, 0.0)
-
-
-@Step.varying
-def transmit_in_turn_with_bias(world: World) -> None:
-    _transmit(world, world.episode.bias_step)
-
-
-@compiled
-def _transmit(world: World, bias_step: float) -> None:
     """Jobs land only when all links have sent, so none makes two hops."""
     world.episode.flights, in_flight = 0, world.in_flight[0]
     for place in range(world.episode.winners):
-        _use_link(world, world.winners[place], bias_step)
+        _use_link(world, world.winners[place])
     for place in range(world.episode.flights):
         flight = world.flights[place]
         rest = in_flight.length - flight.jobs
@@ -33,7 +23,7 @@ def _transmit(world: World, bias_step: float) -> None:
 
 
 @compiled
-def _use_link(world: World, link: int, bias_step: float) -> None:
+def _use_link(world: World, link: int) -> None:
     episode, made, in_flight = world.episode, world.offers[link], world.in_flight[0]
     known, effort = made.rate, 1.0
     if is_wireless(world, link):
@@ -57,7 +47,7 @@ def _use_link(world: World, link: int, bias_step: float) -> None:
             pay(world, made, world.runs[queue.head], 1.0, effort)
         if queue.length or not left or not episode.shares_links:
             break
-        column = best_towards(world, made.sender, made.receiver, bias_step)
+        column = best_towards(world, made.sender, made.receiver)
         if column == NONE:
             break
         made.commodity = column

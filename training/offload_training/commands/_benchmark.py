@@ -48,7 +48,7 @@ def benchmark_command(
 
 
 def _entries(given: list[str], model: Any) -> dict[str, list[str]]:
-    from offload_baselines import BUILT_IN, get_policy
+    from offload_baselines import BUILT_IN, label_of
 
     named: dict[str, list[str]] = {}
     for flag in given:
@@ -59,7 +59,7 @@ def _entries(given: list[str], model: Any) -> dict[str, list[str]]:
             and not any(Path(each).exists() for each in (flag, flag.rpartition(":")[0] or flag))
         )
         if not is_group:
-            name = flag if flag in BUILT_IN else get_policy(flag, model if Path(flag).is_dir() else None).name
+            name = flag if flag in BUILT_IN else label_of(flag, model)
             name = flag if name in named else name
         if name in named:
             raise InputError(f"--policy {name} is given twice; join training seeds as {name}=FIRST,SECOND")

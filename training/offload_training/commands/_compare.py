@@ -67,12 +67,12 @@ def compare_command(
         return _report(Sweep.from_record(rerun, model), reference, metric, better, out, workers, ray)
     loads, lists = arguments.pop("load") or None, flags.parameters_of(parameters, repeats=True)
     lists = {name: list(dict.fromkeys(values)) for name, values in arguments.items() if values} | lists
-    source = Source(scenario).varied(
-        **{name: values[0] for name, values in lists.items() if len(values) == 1}
-    )
+    source = Source(scenario)
+    known = {*SCENARIO_ARGUMENTS, *source.parameters}  # any other name is a rule's constant, or a mistake
+    swept = {name: values for name, values in lists.items() if len(values) > 1 or name not in known}
+    source = source.varied(**{name: values[0] for name, values in lists.items() if name not in swept})
     count = source.count or 10 if networks is None else whole("networks", networks, 1, 1_000_000)
     seeds, own = range(whole("first_network", first_network), first_network + count), split_spec(metric or "")
-    swept = {name: values for name, values in lists.items() if len(values) > 1}
     metrics = {own[1]: load_object(*own)} if own else None
     sweep = Sweep(
         policy or _USUAL_POLICIES, source, loads, seeds, instances, sweep=swept, metrics=metrics, model=model

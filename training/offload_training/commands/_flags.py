@@ -19,7 +19,9 @@ Scenario = Annotated[
 Set = Annotated[
     list[str] | None,
     Option(
-        "--set", metavar="NAME=VALUE", help="A generator's own parameter, as in link_rates=5,15; repeat it."
+        "--set",
+        metavar="NAME=VALUE",
+        help="A generator's parameter, as in link_rates=5,15, or for compare a rule's constant.",
     ),
 ]
 Model = Annotated[str | None, Option(metavar="FILE.py:NAME", help="Your own network, features or reward.")]
@@ -28,9 +30,9 @@ Folder = Annotated[Path, Option(help="Output folder; the same command resumes th
 Workers = Annotated[int | None, Option(help="Processes. [default: all cores]")]
 Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster (extra: cluster).")]
 POLICIES = (
-    "joint_spbp, spbp_spbp, bp_spbp, joint_lp, spbp_tuned, maxweight, local, nearest, random_server, "
-    "random, gcn_lgs, gcn_full, ppo_schedule, ppo_bias, ppo_offload, a training folder, or FILE.py:NAME of "
-    "a Policy."
+    "joint_spbp, spbp_spbp, bp_spbp, joint_lp, spbp_maxu, spbp_hol, spbp_expq, spbp_tuned, spbp_resources, "
+    "maxweight, local, nearest, random_server, random, gcn_lgs, gcn_full, ppo_schedule, ppo_bias, "
+    "ppo_offload, a training folder, or FILE.py:NAME of a Rule or a Policy."
 )
 
 

@@ -13,12 +13,12 @@ from gymnasium.wrappers import FlattenObservation
 from offload_baselines._player import Setup
 from offload_baselines.learned.sb3._steps import Normalize, Stack, Step, by_field
 from offload_env import AgentViews, ScaleObservation
-from offload_env.model import CONTROLS, mean_link_weight
+from offload_env.model import CONTROLS, OPTIONAL_FIELDS, mean_link_weight
 
 flat_views = functools.partial(AgentViews, flatten=True)
 _PLACES = {"nodes": "node_mask", "links": "link_mask", "clients": "client_mask", "servers": "server_mask"}
 _PLACES["conflicts"] = "conflict_mask"
-_OPTIONAL = ["head_age", "hop_weight"]
+_OPTIONAL = ["head_age", "hop_weight"]  # those that are guessed from a flat observation's length
 
 
 def scaled_flat(env: gym.Env) -> gym.Env:
@@ -84,7 +84,7 @@ def guesses(space: spaces.Space, given: Setup, control: str) -> Iterator[Setup]:
             "pad": [*paddings("link_mask" in fields, space), True],
             "observe_conflicts": ["conflicts" in fields],
         }
-        options["observe"] = [[name for name in _OPTIONAL if name in fields]]
+        options["observe"] = [[name for name in OPTIONAL_FIELDS if name in fields]]
         wrappers: list[Any] = [None, ScaleObservation]
     else:
         options = {
