@@ -9,13 +9,13 @@ PYTEST := -n 2 --dist worksteal
 ENGINE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_changes.py env/test_radio_model.py env/test_opt_ins.py env/test_agents.py baselines/test_rules.py baselines/test_own_rules.py)
 CORE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_changes.py test_rooms.py)
 
-.PHONY: demo test quick lint docs interop compat benchmark figures
+.PHONY: demo test quick lint docs browser interop compat benchmark figures
 
 demo: $(VENV)/.has-base
 	$(BIN)/edge-offload compare $(addprefix --policy ,joint_spbp spbp_spbp nearest random gcn_lgs)
 
 test: lint
-	$(BIN)/pytest $(PYTEST) $(addprefix --ignore=,tests/interop $(ENGINE_TESTS))
+	$(BIN)/pytest $(PYTEST) $(addprefix --ignore=,tests/interop tests/browser $(ENGINE_TESTS))
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest $(PYTEST) $(ENGINE_TESTS)
 
 quick: lint
@@ -31,6 +31,10 @@ lint: $(VENV)/.has-dev
 docs: $(VENV)/.has-docs
 	$(BUILD_SITE)
 
+# The page of an episode, in Chromium. That must be on the PATH, or named by the variable CHROMIUM.
+browser: $(VENV)/.has-dev $(VENV)/.has-browser
+	$(BIN)/pytest tests/browser
+
 # TorchRL and Minari. They are apart from `test` because Minari's recorder brings JAX.
 interop: $(VENV)/.has-dev $(VENV)/.has-interop
 	$(BIN)/pytest tests/interop
@@ -44,7 +48,7 @@ compat:
 	  $(COMPAT_PIP) -c .venv-compat/oldest.txt torch && \
 	  $(COMPAT_PIP) -c .venv-compat/oldest.txt ".[learn,cluster,multiagent,video,test]"; \
 	else $(COMPAT_PIP) ".[test]" $$(grep gymnasium .venv-compat/oldest.txt); fi
-	.venv-compat/bin/pytest $(PYTEST) -q --ignore tests/interop
+	.venv-compat/bin/pytest $(PYTEST) -q --ignore tests/interop --ignore tests/browser
 COMPAT_PIP = .venv-compat/bin/python -m pip install --quiet --no-compile
 
 benchmark: $(VENV)/.has-learn

@@ -1,6 +1,6 @@
 """Prints the speed, scaling and memory ratios: `python benchmarks/speed.py [PART]...`
 
-The parts are speed, sweep, rules, radios, scale, memory, start and frames. Every ratio compares
+The parts are speed, sweep, rules, traces, radios, scale, memory, start and frames. Every ratio compares
 measurements of the same run. Use an idle machine.
 """
 
@@ -17,7 +17,7 @@ from dataclasses import replace
 import gymnasium as gym
 import numpy as np
 
-from offload_baselines import Rule, evaluate, play
+from offload_baselines import Rule, evaluate, explore, play
 from offload_env import Rollout, Source
 from offload_env.generators import PRESETS
 from offload_env.model import CONTROLS
@@ -173,6 +173,24 @@ def rules() -> None:
     report("compiling a new Rule", times["new"], "s", 5)
 
 
+def traces() -> None:
+    def played(trace: bool) -> Work:
+        return lambda seed: len([play("joint_spbp", network=seed % 10, trace=trace)])
+
+    times = interleaved({"plain": played(False), "traced": played(True)})
+    report(
+        "an episode of paper with a trace, against one without", times["traced"] / times["plain"], "times", 3
+    )
+    sizes = []
+
+    def page(seed: int) -> int:
+        sizes.append(len(explore(["joint_spbp", "spbp_spbp"], network=seed).html.encode()))
+        return 1
+
+    report("the page of two policies on paper", interleaved({"page": page}, rounds=5)["page"], "s", 10)
+    report("  the largest of those", max(sizes) / 1e6, "MB", 10)
+
+
 def radios() -> None:
     limits = {"cell": 5, "solar": 4, "wireless": 8}
     works = {
@@ -297,6 +315,7 @@ if __name__ == "__main__":
         "speed": speed,
         "sweep": sweep,
         "rules": rules,
+        "traces": traces,
         "radios": radios,
         "scale": scale,
         "memory": memory,

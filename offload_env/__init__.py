@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from offload_env.envs._rollout import Fork, Rollout
     from offload_env.envs._scaling import ScaleObservation, scale_observation
     from offload_env.envs._single import EdgeOffloadEnv
+    from offload_env.envs._trace import Trace
     from offload_env.envs._vector import EdgeOffloadVectorEnv
+    from offload_env.exploring._page import Page
     from offload_env.families._source import Source
     from offload_env.formats._scenario import Scenario, import_topology, load_scenario
     from offload_env.formats.importing._topology import ImportReport
@@ -35,12 +37,14 @@ __all__ = [
     "ImportReport",
     "InputError",
     "MissingExtraError",
+    "Page",
     "Rollout",
     "Rule",
     "ScaleObservation",
     "Scenario",
     "Source",
     "TooLargeError",
+    "Trace",
     "View",
     "import_topology",
     "load_scenario",
@@ -58,11 +62,13 @@ _HOMES = {
     "Episode": "envs._episode",
     "Fork": "envs._rollout",
     "ImportReport": "formats.importing._topology",
+    "Page": "exploring._page",
     "Rollout": "envs._rollout",
     "Rule": "rules._rule",
     "ScaleObservation": "envs._scaling",
     "Scenario": "formats._scenario",
     "Source": "families._source",
+    "Trace": "envs._trace",
     "View": "rendering._viewer",
     "import_topology": "formats._scenario",
     "load_scenario": "formats._scenario",

@@ -52,6 +52,12 @@ class LiteralModel:
         self.queues, self.progress = defaultdict(deque), {}
         self.jobs, self.in_service, self.starting = [], [], np.zeros(self.mu.shape)
         self.costs, self.joules = [], 0.0
+        self.lengths, self.transmissions, self.paths, self.doing = (
+            [],
+            [],
+            defaultdict(list),
+            defaultdict(dict),
+        )
         self._find_biases()
         self._find_conflicts()
 
@@ -169,7 +175,34 @@ class LiteralModel:
             self.starting = np.reshape(action[links + cells : links + 2 * cells], self.mu.shape).astype(float)
         self.speeds = 4 ** np.minimum(on_nodes, 0) if len(on_nodes) else self.speeds
         self.active.sort()
+        self.lengths.append(
+            [
+                [len(self.queues[node, (TYPE, c)]) for c in range(len(self.types))]
+                for node in range(len(self.mu))
+            ]
+        )
         self.slot += 1
+
+    def parts(self, job):
+        """Slot by slot, from its end backwards, since a wait is for whatever comes next."""
+        last = (
+            job["dropped"]
+            if job["dropped"] >= 0
+            else job["finished"]
+            if job["finished"] >= 0
+            else self.slot - 1
+        )
+        node, (kind, which) = job["place"]
+        awaited = "returning" if kind == RESULT else "waiting_for_air"
+        awaited = "waiting_for_processor" if kind == TYPE and self.mu[node, which] else awaited
+        parts = Counter()
+        for slot in range(last, job["born"] - 1, -1):
+            doing = self.doing[job["id"]].get(slot)
+            parts[doing or awaited] += 1
+            awaited = {"in_service": "waiting_for_processor", "on_air": "waiting_for_air"}.get(
+                doing, doing or awaited
+            )
+        return parts
 
     def _power(self, link):
         return 100 ** min(self.on_power[link], 0) if link in self.air.wireless else 1
@@ -197,7 +230,7 @@ class LiteralModel:
         return sum(job["packets"] for job in self.queues[node, queue])
 
     def _join(self, node, queue, job, how):
-        job["joined"] = self.slot
+        job["joined"], job["place"] = self.slot, (node, queue)
         self.flows[node, queue][how] += job["packets"]
         self.queues[node, queue].append(job)
 
@@ -307,6 +340,8 @@ class LiteralModel:
                 self.in_service.append(
                     (math.ceil(free[processor] - 1e-9) - 1, job, node, kind, processor, speed)
                 )
+                for slot in range(self.slot, min(self.in_service[-1][0] + 1, self.document["horizon"])):
+                    self.doing[job["id"]][slot] = "in_service"
                 self.spent[node] += stretch * speed**2 * self.power[node]["compute"] / self.mu[node, kind]
 
     def _pressure(self, sender, receiver, queue):
@@ -368,18 +403,26 @@ class LiteralModel:
     def _use(self, link, offers):
         _, sender, receiver, queue, rate = offers[link]
         left = rate = self._true_rate(link, offers, self.active) if link in self.air.wireless else rate
+        before = len(self.landing)
         while True:
+            doing = "returning" if queue[0] == RESULT else "on_air"
             budget, waiting = left + self.progress.pop((link, sender, queue), 0), self.queues[sender, queue]
             while waiting and waiting[0]["packets"] <= budget:
                 self._take(sender, queue, job := waiting[0], "sent")
                 budget -= job["packets"]
+                self.doing[job["id"]][self.slot] = doing
                 self.landing.append((job, receiver, queue))
+            if waiting and min(left, budget):
+                self.doing[waiting[0]["id"]][self.slot] = doing
             if waiting:
                 self.progress[link, sender, queue] = budget
             left = min(left, budget)
             pressure, *_, queue = self._best([(sender, receiver)], self._moving())
             if waiting or not left or pressure <= 0 or not self.document.get("link_sharing"):
                 break
+        jobs, packets = len(self.landing) - before, rate if waiting else rate - left
+        if jobs or packets:
+            self.transmissions.append([self.slot, link, sender, receiver, jobs, packets])
         share, circuit = 1 if waiting else rate and (rate - left) / rate, self.air.radio.get("circuit", 0)
         self.spent[sender] += (
             self.power[sender]["send"] * (circuit + (1 - circuit) * self._power(link)) * share
@@ -388,6 +431,7 @@ class LiteralModel:
 
     def _land(self, job, receiver, queue):
         job["hops"] += 1
+        self.paths[job["id"]].append([self.slot, receiver])
         if queue == (RESULT, receiver):
             job.update(finished=self.slot, node=job["host"])
         else:

@@ -2,8 +2,9 @@
 
 from offload_baselines import examples, mwis, variants
 from offload_baselines._builtin import BUILT_IN, get_policy, label_of
-from offload_baselines._match import PolicyError, film, play
+from offload_baselines._match import PolicyError
 from offload_baselines._policy import Policy
+from offload_baselines._watching import explore, film, play
 from offload_baselines.evaluation._evaluate import evaluate, load_results
 from offload_baselines.evaluation._report import write_report
 from offload_baselines.evaluation._summary import summarize
@@ -28,6 +29,7 @@ __all__ = [
     "capacity",
     "evaluate",
     "examples",
+    "explore",
     "film",
     "get_policy",
     "label_of",

@@ -35,6 +35,7 @@ class Entrant:
     spec: str | None  # what names it on the command line
     is_folder: bool = False
     rule: Rule | None = None
+    label: str = ""  # in pictures, in place of its name
 
     @cached_property
     def fingerprints(self) -> dict[str, str]:

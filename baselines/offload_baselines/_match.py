@@ -1,15 +1,15 @@
-"""The one way to play a policy. `evaluate`, `play` and `film` all go through a Match."""
+"""The one way to play a policy. `evaluate`, `play`, `film` and `explore` all go through a Match."""
 
 import collections
 import contextlib
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from offload_baselines._builtin import Entrant, enter
+from offload_baselines._builtin import Entrant
 from offload_baselines._player import Setup
 from offload_baselines._policy import Policy
 from offload_baselines._side_by_side import SideBySide
@@ -24,8 +24,7 @@ from offload_env import (
     Source,
     View,
 )
-from offload_env.arguments import taking
-from offload_env.internal import HIDES_CONFLICTS, describe_failure, no_effect, one_torch_thread, whole
+from offload_env.internal import HIDES_CONFLICTS, describe_failure, one_torch_thread
 
 
 class PolicyError(InputError):
@@ -52,10 +51,10 @@ class _PlayedOnce(EdgeOffloadEnv):
 class Match:
     """One policy on one network. It keeps track of play, so that a failure can name its episode and slot."""
 
-    def __init__(self, entrant: Entrant, source: Source, network: int) -> None:
-        self._entrant, self._source, self._network = entrant, source, network
+    def __init__(self, entrant: Entrant, source: Source, network: int, *, trace: bool = False) -> None:
+        self._entrant, self._source, self._network, self._trace = entrant, source, network, trace
         self._setting = source.arguments | {"load": source.load, "network_seed": network}
-        self._setting["allow_true_future"] = False
+        self._setting |= {"allow_true_future": False, "trace": trace}
         self.playing: tuple[int, ...] = ()
         self.slot = 0
         self.actions: dict[int, Any] = {}  # by instance, the sum of the actions so far
@@ -69,7 +68,7 @@ class Match:
         """
         policy, self.playing = self._entrant.policy, instances
         if policy is None or self._entrant.is_in_engine:
-            players = rollouts or [Rollout(self._source)]
+            players = rollouts or [Rollout(self._source, trace=self._trace)]
             for start in range(0, len(instances), len(players)):
                 yield from self._in_engine(
                     dict(zip(instances[start:], players, strict=False)), keep=not rollouts
@@ -82,7 +81,7 @@ class Match:
 
     def views(self, instance: int, slots: list[int]) -> Iterator[View]:
         """One after each of so many slots."""
-        policy, name = self._entrant.policy, self._entrant.name
+        policy, name = self._entrant.policy, self._entrant.label or self._entrant.name
         if policy is None or self._entrant.is_in_engine:
             rollout = Rollout(self._source)
             if not self._start_rule(rollout, instance):
@@ -225,71 +224,11 @@ def _added(total: Any, action: Any) -> Any:
         return total
 
 
-@taking(more=True)
-def play(
-    policy: Any, scenario: Any = "paper", network: int = 0, instance: int = 0, **arguments: Any
-) -> Episode:
-    """Plays one episode.
-
-    Example:
-        >>> play("joint_spbp", "small", network=3, load=2).metrics["delivery_ratio"] > 0.99
-        True
-
-    Args:
-        policy: Anything that `evaluate` takes.
-        scenario: As for the environment.
-        network: The network's seed.
-        instance: The episode's seed.
-        **arguments: The `ScenarioArguments`, and a generator's own parameters.
-
-    Returns:
-        What happened in it, with a record of every job.
-    """
-    entrant, source = enter(policy), Source(scenario).varied(**arguments)
-    episode = play_once(entrant, source, whole("network", network), whole("instance", instance))
-    if episode is None:
-        place = f"load {source.load:g}, network {network}, instance {instance}"
-        raise InputError(f"{entrant.name} is infeasible at {place}; lower the load")
-    return episode
-
-
-def play_once(entrant: Entrant, source: Source, network: int, instance: int) -> Episode | None:
+def play_once(
+    entrant: Entrant, source: Source, network: int, instance: int, *, trace: bool = False
+) -> Episode | None:
     """None if the rule has no plan for it."""
-    match = Match(entrant, source, network)
+    match = Match(entrant, source, network, trace=trace)
     with match.reporting():
         (episode,) = match.episodes((instance,))
     return episode
-
-
-@taking(more=True)
-def film(
-    policy: Any,
-    scenario: Any = "paper",
-    network: int = 0,
-    instance: int = 0,
-    *,
-    slots: Iterable[int],
-    figures: bool = False,
-    **arguments: Any,
-) -> Iterator[Any]:
-    """Pictures of the episode that `play` would give: one after each of so many `slots`, in rising order.
-
-    A list of policies is shown side by side, on shared scales. The pictures are arrays of bytes or, with
-    `figures`, matplotlib figures.
-    """
-    source, instance = Source(scenario).varied(**arguments), whole("instance", instance)
-    horizon = source.scenario(whole("network", network), instance).horizon
-    moments = sorted(whole("each of slots", slot) for slot in slots)
-    if moments and moments[-1] > horizon:
-        no_effect(f"the slot {moments[-1]}", f"the episode ends after {horizon}")
-
-    def views(given: Any) -> Iterator[View]:
-        match = Match(enter(given), source, whole("network", network))
-        coming = match.views(instance, moments)
-        for _ in moments:
-            with match.reporting():
-                view = next(coming)
-            yield view
-
-    for first, *others in zip(*map(views, policy if isinstance(policy, list) else [policy]), strict=True):
-        yield first.figure(*others) if figures else first.frame(*others)

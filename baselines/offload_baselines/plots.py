@@ -16,7 +16,7 @@ from offload_env import Episode, InputError
 from offload_env.arguments import SCENARIO_ARGUMENTS
 from offload_env.internal import add_legend, line_styles, log_scale, new_figure, one_of, printable
 
-__all__ = ["LABELS", "plot_delays", "plot_energy", "plot_summary", "plot_types"]
+__all__ = ["LABELS", "NAMES", "plot_delays", "plot_energy", "plot_summary", "plot_types"]
 
 LABELS = {"makespan": "makespan (slots)", "hops": "hops", "delivery_ratio": "delivery ratio"}
 LABELS |= {
@@ -27,12 +27,33 @@ LABELS |= {
 LABELS |= {name: argument.label or name for name, argument in SCENARIO_ARGUMENTS.items()}
 
 
+NAMES = {"joint_spbp": "joint SP-BP", "spbp_spbp": "separated SP-BP", "bp_spbp": "separated BP"}
+NAMES |= {"joint_lp": "joint LP", "maxweight": "MaxWeight", "random_server": "random server"}
+NAMES |= {"spbp_maxu": "SP-BP, MaxU", "spbp_hol": "SP-BP, head of line", "spbp_expq": "SP-BP, expQ"}
+NAMES |= {"spbp_tuned": "tuned rule", "spbp_resources": "tuned rule with resources"}
+NAMES |= {"gcn_lgs": "GCN-LGS", "gcn_full": "GCN, full control", "gcn_all": "GCN, all presets"}
+NAMES |= {f"ppo_{control}": f"PPO, {control}" for control in ("schedule", "bias", "offload")}
+
+Names = Mapping[str, str] | None
 _DASHES, _HATCHES = ["-", "--", ":", "-."], ["", "//", "..", "xx"]
 
 
-def _lines(summary: pd.DataFrame, apart: list[str]) -> Iterator[tuple[str, dict[str, Any], pd.DataFrame]]:
+def _titles(policies: Iterable[str], names: Names) -> dict[str, str]:
+    """What a reader sees of each policy."""
+    titles = {policy: NAMES.get(policy, policy) for policy in policies}
+    if len(set(titles.values())) < len(titles):
+        titles = {policy: policy for policy in titles}
+    titles |= {one_of("policy in names", policy, titles): str(text) for policy, text in (names or {}).items()}
+    if len(set(titles.values())) < len(titles):
+        raise InputError("names gives two policies the same name, so a reader could not tell them apart")
+    return titles
+
+
+def _lines(
+    summary: pd.DataFrame, apart: list[str], names: Names
+) -> Iterator[tuple[str, dict[str, Any], pd.DataFrame]]:
     """The name, style and rows of each policy, at each value of the columns that stay apart."""
-    styles = line_styles(summary["policy"])
+    styles, titles = line_styles(summary["policy"]), _titles(summary["policy"], names)
     for policy, own in summary.groupby("policy", sort=False):
         for dashes, ((_, *values), rows) in zip(
             itertools.cycle(_DASHES), own.groupby(["policy", *apart], sort=False)
@@ -40,7 +61,7 @@ def _lines(summary: pd.DataFrame, apart: list[str]) -> Iterator[tuple[str, dict[
             details = [f"{key} {label(value)}" for key, value in zip(apart, values, strict=True)]
             if infeasible := rows["infeasible"].sum():
                 details.append(f"infeasible in {infeasible} of {rows['episodes'].sum()}")
-            yield ", ".join([policy, *details]), styles[policy] | {"linestyle": dashes}, rows
+            yield ", ".join([titles[policy], *details]), styles[policy] | {"linestyle": dashes}, rows
 
 
 def _drawn(rows: pd.DataFrame, column: str) -> list[pd.Series]:
@@ -71,17 +92,20 @@ def _in_units(summary: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
     return summary.assign(**scaled), LABELS | {"makespan": "makespan (ms)"}
 
 
-def plot_summary(summary: pd.DataFrame, against: str = "load") -> Figure:
+def plot_summary(summary: pd.DataFrame, against: str = "load", *, names: Names = None) -> Figure:
     """The metrics of `summarize` with their 95% intervals, against the load or a swept argument.
 
     Other such values get a line each. With only one value to plot against, each policy gets a row instead.
+    `names` says what to call policies, in place of their `NAMES`. The other plots take it too.
     """
     metric, paired = summary["metric"].iloc[0], comparison(summary)
     summary, labels = _in_units(summary)
-    labels = labels | {paired: f"{metric} {paired} to {summary['reference'].iloc[0]}"}
+    reference = summary["reference"].iloc[0]
+    titled = _titles(summary["policy"], names).get(reference, reference)
+    labels = labels | {paired: f"{metric} {paired} to {titled}"}
     usual = ["makespan", *COSTS * has_costs(summary), "hops", "delivery_ratio"]
     shown = list(dict.fromkeys([metric, paired, *usual]))[: 6 if has_costs(summary) else 4]
-    lines, is_curve = list(_lines(summary, _varying(summary, against))), summary[against].nunique() > 1
+    lines, is_curve = list(_lines(summary, _varying(summary, against), names)), summary[against].nunique() > 1
     figure = new_figure(2 + 2 * len(shown), 7 if is_curve else 2.4 + 0.5 * len(lines))
     panels = dict(zip(shown, figure.subplots(2, len(shown) // 2, sharey=not is_curve).flat, strict=True))
     (_draw_curves if is_curve else _draw_rows)(figure, panels, lines, against)
@@ -133,13 +157,13 @@ def _as_tick(name: str) -> str:
     return printable(name).replace("$", r"\$")
 
 
-def plot_types(summary: pd.DataFrame) -> Figure:
-    """Cost, energy and misses by type of job, with a bar for each row of the summary."""
+def plot_types(summary: pd.DataFrame, *, names: Names = None) -> Figure:
+    """Cost, energy and misses by type of job, with a bar and its 95% interval for each row of the summary."""
     if not has_costs(summary):
         raise InputError("plot_types needs the summary of a scenario with types or power")
     figure = new_figure(12, 4.2)
     apart = [name for name in point_columns(summary) if summary[name].nunique() > 1]
-    lines, handles = list(_lines(summary, apart)), {}
+    lines, handles = list(_lines(summary, apart, names)), {}
     for metric, axes in zip(COSTS, figure.subplots(1, 3), strict=True):
         columns, width = type_columns(summary, metric), 0.8 / len(lines)
         for index, (name, style, rows) in enumerate(lines):
@@ -150,19 +174,28 @@ def plot_types(summary: pd.DataFrame) -> Figure:
                 "hatch": _HATCHES[_DASHES.index(style["linestyle"])],
             }
             handles[name] = axes.bar(places, rows[list(columns)].iloc[0], width, **look)
+            ends = (
+                rows.reindex(columns=[f"{end}_{name}" for name in columns]).iloc[0] for end in ("low", "high")
+            )
+            axes.vlines(places, *ends, "#333333", linewidth=1)
         axes.set_xticks(range(len(columns)), list(map(_as_tick, columns.values())))
         axes.set_ylabel(LABELS[metric])
     add_legend(figure, list(handles.values()), list(handles))
     return figure
 
 
-def plot_energy(summary: pd.DataFrame) -> Figure:
-    """Delay against energy, over a sweep of `energy_price`. Each point is marked with its prices."""
+def plot_energy(summary: pd.DataFrame, *, names: Names = None) -> Figure:
+    """Delay against energy, with 95% intervals, over a sweep of `energy_price`. Points show their prices."""
     figure, (summary, labels) = new_figure(7, 5), _in_units(summary)
     axes, handles = figure.subplots(), {}
-    for name, style, group in _lines(summary, _varying(summary, "energy_price")):
+    for name, style, group in _lines(summary, _varying(summary, "energy_price"), names):
         rows = group.sort_values("energy_price")
         (handles[name],) = axes.plot(rows["energy"], rows["makespan"], **style)
+        ends = (
+            rows.reindex(columns=["energy_low", "energy_high", "makespan_low", "makespan_high"]).to_numpy().T
+        )
+        axes.hlines(rows["makespan"], *ends[:2], style["color"], linewidth=1, alpha=0.5)
+        axes.vlines(rows["energy"], *ends[2:], style["color"], linewidth=1, alpha=0.5)
         for point, prices in rows.groupby(["energy", "makespan"])["energy_price"]:
             text = "any price" if len(prices) == len(rows) > 1 else ", ".join(map(label, prices))
             axes.annotate(text, point, (4, 4), textcoords="offset points", fontsize=8)
@@ -173,7 +206,7 @@ def plot_energy(summary: pd.DataFrame) -> Figure:
     return figure
 
 
-def plot_delays(episodes: Mapping[str, Episode | Iterable[Episode]]) -> Figure:
+def plot_delays(episodes: Mapping[str, Episode | Iterable[Episode]], *, names: Names = None) -> Figure:
     """The share of jobs that took longer than each makespan, for each name's episode or episodes.
 
     An unfinished job counts with its time up to the horizon, so in overload the true tail is longer.
@@ -208,5 +241,5 @@ def plot_delays(episodes: Mapping[str, Episode | Iterable[Episode]]) -> Figure:
         yscale="log",
     )
     axes.grid(alpha=0.3)
-    add_legend(figure, handles, list(map(str, episodes)))
+    add_legend(figure, handles, list(_titles(map(str, episodes), names).values()))
     return figure

@@ -11,6 +11,8 @@ from offload_env.engine._queues import enqueue, give_birth, is_scattered, packet
 from offload_env.engine._random import bits, uniform
 from offload_env.engine._state import NONE, World
 from offload_env.engine.jobs._sizes import is_drawn, size_of
+from offload_env.engine.tracing._events import note
+from offload_env.engine.tracing._tables import BOUND
 from offload_env.scenario._formulas import spbp_cost
 
 _STAY = 1  # in an `offload` action; 0 is the SPBP rule, and 2 + s is server s
@@ -204,4 +206,7 @@ def _add_jobs(world: World, index: int, count: int, column: int) -> None:
         if draws:
             world.runs[born].station = size_of(world, index, world.births[index].count)
             world.births[index].count += 1
+        if column != task.type:
+            run = world.runs[born]
+            note(world, BOUND, run.first, run.count, world.columns[column].destination, 0)
         enqueue(world, task.source, column, born)

@@ -12,6 +12,8 @@ from offload_env.engine._queues import dequeue, discard, drawn_size, is_scattere
 from offload_env.engine._state import NONE, World
 from offload_env.engine.jobs._costs import charge_delay
 from offload_env.engine.jobs._sizes import is_drawn
+from offload_env.engine.tracing._events import note
+from offload_env.engine.tracing._tables import STARTED
 from offload_env.scenario._formulas import ACTION_GAIN, HOLD_BACK, NEVER, SPEED_RANGE, TOLERANCE
 
 _SLOT_END = 1 - TOLERANCE
@@ -165,6 +167,7 @@ def _start_jobs(world: World, index: int, steered: bool, speed: float) -> None:
             processor.finish_slot = last_slot = min(slot + math.ceil(end - TOLERANCE) - 1, NEVER)
             node.in_service += 1
         processor.free, processor.since = end, slot
+        note(world, STARTED, world.runs[queue.head].first, count, index, last_slot)
         if world.extended:
             holder = np.int64(place) if last_slot > slot else NONE
             _start_stage(world, index, kind, count, holder, stretch, speed)

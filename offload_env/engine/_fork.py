@@ -10,6 +10,7 @@ from offload_env.engine._compile import entry
 from offload_env.engine._drivers import run_once
 from offload_env.engine._native import copy_bytes, read_at, world_at
 from offload_env.engine._state import CONSTANTS, TABLES, VIEWS, World
+from offload_env.engine.tracing._tables import TABLES as TRACE_TABLES
 
 _CELLS = 3 * len(TABLES)  # of the directory, which comes first
 _RUNS, _SPARE, _LOG = (TABLES[pool][0] for pool in ("runs", "spare", "log"))
@@ -18,7 +19,7 @@ _PLAN = np.array(
     [
         (row, dtype.itemsize, dimensions)
         for name, (row, dtype, dimensions) in TABLES.items()
-        if name not in {*CONSTANTS, *VIEWS, "log"}
+        if name not in {*CONSTANTS, *VIEWS, "log", *TRACE_TABLES}
     ],
     np.int64,
 )
@@ -42,7 +43,7 @@ def _copy_into(parent: int, plan: np.ndarray, memory: np.ndarray) -> int:
     if len(memory):
         memory[3 * _LOG], memory[3 * _LOG + 1] = start, 0
         copied = world_at(start).episode
-        copied.recording = copied.counting = False
+        copied.recording = copied.counting = copied.tracing = False
         copied.log_used = 0
     return used
 

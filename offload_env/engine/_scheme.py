@@ -31,6 +31,7 @@ class Scheme(NamedTuple):
     # A joint one decides between Compute and Offer.
     separated: bool = False
     sets_power: bool = False
+    is_traced: bool = False
 
 
 class Feature(NamedTuple):

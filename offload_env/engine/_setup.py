@@ -8,6 +8,7 @@ from offload_env.engine._outputs import DELAY_BINS
 from offload_env.engine._pools import LESS_WORK, open_pools
 from offload_env.engine._state import NONE, POISSON_TABLE, World
 from offload_env.engine._tables import QUEUE
+from offload_env.engine.tracing._steps import open_trace
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._formulas import ACTION_GAIN
 from offload_env.scenario._parts import NO_ROWS, Network, Rows
@@ -67,6 +68,7 @@ def start_episode(
     separated: bool,
     recording: bool,
     counting: bool = False,
+    tracing: bool = False,
 ) -> None:
     """Leaves the World before the first Arrive."""
     if separated:
@@ -92,6 +94,8 @@ def start_episode(
     if counting:
         world.blank("finished", len(network.ids))
         world.blank("delay_counts", DELAY_BINS)
+    if tracing:
+        open_trace(world, scenario, expected_jobs)
     open_pools(world, expected_jobs)
     run_once(_slots.alone(_nature.draw_arrivals), world)
 

@@ -12,6 +12,7 @@ from offload_env.engine.batteries._feature import BATTERIES
 from offload_env.engine.changes._feature import CHANGES
 from offload_env.engine.jobs._feature import JOBS_WITH_COSTS
 from offload_env.engine.radios._feature import AIR, TURNS
+from offload_env.engine.tracing._steps import note_slot
 from offload_env.scenario._job_types import Features
 
 CONTROL_SCHEMES = {
@@ -63,7 +64,7 @@ def _serve(scheme: Scheme) -> list[Step]:
 
 def _send(scheme: Scheme) -> list[Step]:
     """A slot from the offers on."""
-    return [*scheme.weigh, scheme.schedule, scheme.transmit, *scheme.last]
+    return [*scheme.weigh, scheme.schedule, scheme.transmit, *scheme.last, *[note_slot] * scheme.is_traced]
 
 
 @functools.cache

@@ -16,6 +16,7 @@ from offload_env.engine.formulas import _tables as formulas
 from offload_env.engine.jobs import _tables as jobs
 from offload_env.engine.radios import _tables as radios
 from offload_env.engine.routes import _tables as routes
+from offload_env.engine.tracing import _tables as tracing
 
 NONE = -1
 JOBS, TRANSIT, RESULTS = range(3)  # what a queue holds
@@ -66,6 +67,7 @@ EPISODE = record(
     **radios.EPISODE,
     **batteries.EPISODE,
     **formulas.EPISODE,
+    **tracing.EPISODE,
 )
 NODE = record(
     jobs="i8",  # waiting, in transit or in service here
@@ -114,6 +116,7 @@ class World(
     radios.RadioTables,
     batteries.BatteryTables,
     formulas.FormulaTables,
+    tracing.TraceTables,
 ):
     """Each annotation gives a table's element type and dimensions; assigning an array publishes it."""
 
@@ -230,7 +233,7 @@ World.__annotations__ |= {
     for name, each in OUTPUTS.items()
 }
 TABLES = tables_of(World)
-POOLS = ("runs", "spare", "log")  # they grow, and `episode.NAME_used` counts their entries
+POOLS = ("runs", "spare", "log", "events")  # they grow, and `episode.NAME_used` counts their entries
 VIEWS = frozenset(["action", "agent", *(f"out_{name}" for name in OUTPUTS)])
 _HINTS = get_type_hints(World, include_extras=True)
 CONSTANTS = frozenset(name for name in TABLES if _HINTS[name].__metadata__[-1] is SHARED)

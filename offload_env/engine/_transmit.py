@@ -15,6 +15,8 @@ from offload_env.engine._queues import (
     push,
 )
 from offload_env.engine._state import RESULTS, World
+from offload_env.engine.tracing._events import note
+from offload_env.engine.tracing._tables import HOPPED, PART_SENT
 
 
 @Step.varying
@@ -56,6 +58,8 @@ def send(world: World, link: int, packets_left: int, effort: float, lands_later:
         packets = packets_of(world, head, column)
         if packets > budget:
             pay(world, made, head, unspent / rate, effort)
+            if unspent:
+                note(world, PART_SENT, head.first, 1, made.sender, link)
             unspent = 0
             break
         index = dequeue(world, made.sender, column, budget // packets)
@@ -63,7 +67,7 @@ def send(world: World, link: int, packets_left: int, effort: float, lands_later:
         budget -= run.count * packets
         pay(world, made, run, max(unspent - budget, 0) / rate, effort)
         unspent = min(unspent, budget)
-        hop(world, made, run)
+        hop(world, link, run)
         if world.episode.is_watched:
             world.flows[made.sender, column].sending += run.count * packets
         if lands_later:
@@ -90,7 +94,9 @@ def pay(world: World, made: Any, run: Any, share: float, effort: float) -> None:
 
 
 @compiled
-def hop(world: World, made: Any, run: Any) -> None:
+def hop(world: World, link: int, run: Any) -> None:
+    made = world.offers[link]
+    note(world, HOPPED, run.first, run.count, made.receiver, link)
     run.hops += 1
     count_at(world, made.sender, run, -1)
     count_at(world, made.receiver, run, 1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy as copying
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from offload_env.engine import _records
 from offload_env.engine._state import World
 from offload_env.engine._tally import Tally, tally
+from offload_env.envs._trace import Trace
 from offload_env.formats._scenario import Scenario
 from offload_env.support._errors import InputError
 from offload_env.support._memory import require_memory
@@ -27,6 +28,15 @@ def job_table(world: World) -> pd.DataFrame:
     needed = _JOB_ROW_BYTES * int(world.episode["born"])
     require_memory(needed, "the table of jobs", "shorten the horizon, or use info['metrics']")
     return pd.DataFrame(_records.job_columns(world), copy=False)
+
+
+def _jobs_of(world: World, scenario: Scenario) -> pd.DataFrame:
+    jobs = job_table(world)
+    last_slots = np.where(jobs["finished"] < 0, scenario.horizon - 1, jobs["finished"])
+    if "dropped" in jobs:
+        last_slots = np.where(jobs["dropped"] < 0, last_slots, jobs["dropped"])
+    jobs["makespan"] = last_slots + 1 - jobs["born"]
+    return jobs
 
 
 class Episode:
@@ -52,12 +62,14 @@ class Episode:
     @property
     def jobs(self) -> pd.DataFrame:
         """The table of `env.jobs()`, plus `makespan`. That ends at the finish, the drop or the horizon."""
-        jobs = job_table(self._world)
-        last_slots = np.where(jobs["finished"] < 0, self.scenario.horizon - 1, jobs["finished"])
-        if "dropped" in jobs:
-            last_slots = np.where(jobs["dropped"] < 0, last_slots, jobs["dropped"])
-        jobs["makespan"] = last_slots + 1 - jobs["born"]
-        return jobs
+        return _jobs_of(self._world, self.scenario)
+
+    @cached_property
+    def trace(self) -> Trace:
+        """Its queues, transmissions and paths. It must have been played with `trace=True`."""
+        if not self._world.episode["tracing"]:
+            raise InputError("this episode has no trace; get one with play(..., trace=True)")
+        return Trace(self._world, self.scenario, partial(_jobs_of, self._world, self.scenario))
 
     @property
     def backlog(self) -> np.ndarray:

@@ -34,4 +34,5 @@ def seat_agent(agent: CompiledAgent, world: World, scenario: ScenarioData) -> tu
     world.agent, world.action = seat.addresses, seat.action
     _controls.place_action(world, control, sizes)
     wanted = tuple(name for name in fields if name in reader.optional)
-    return seat, observed(CONTROL_SCHEMES[control], scenario.features, wanted, False, consult)
+    scheme = CONTROL_SCHEMES[control]._replace(is_traced=bool(world.episode["tracing"]))
+    return seat, observed(scheme, scenario.features, wanted, False, consult)

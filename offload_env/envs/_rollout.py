@@ -91,9 +91,13 @@ class Rollout:
     Args:
         source: What gives the scenarios.
         record_jobs: Without it there are `metrics`, but no `episode()`.
+        trace: Gives the episodes their `trace`.
     """
 
-    def __init__(self, source: Source, *, record_jobs: bool = True) -> None:
+    def __init__(self, source: Source, *, record_jobs: bool = True, trace: bool = False) -> None:
+        if flag("trace", trace) and not record_jobs:
+            raise InputError("trace needs record_jobs=True")
+        self._tracing = bool(trace)
         self._source, self._world, self._recording = source, World(), flag("record_jobs", record_jobs)
         self._playing: tuple[Scenario, tuple[int, int]] | None = None
         self._seat: Seat | None = None
@@ -115,7 +119,7 @@ class Rollout:
             raise InputError("static routes need one radio at a node, no link_sharing and no radio")
         needs = {"separated": scheme.separated, "recording": self._recording}
         _setup.require_room(_setup.predicted_bytes(scenario, **needs))
-        _setup.start_episode(world, scenario, seeds, **needs)
+        _setup.start_episode(world, scenario, seeds, **needs, tracing=self._tracing)
         if isinstance(rule, StaticRoutes):
             add_routes(world, *_checked(rule, scenario))
         self._rule = RuleSeat(rule, scenario.features.costs) if isinstance(rule, Rule) else None
@@ -125,7 +129,10 @@ class Rollout:
         if isinstance(rule, CompiledAgent):
             self._seat, self._program = seat_agent(rule, world, scenario)
         else:
-            self._seat, self._program = None, unobserved(scheme, scenario.features)
+            self._seat, self._program = (
+                None,
+                unobserved(scheme._replace(is_traced=self._tracing), scenario.features),
+            )
         begin(self._program, world)
         self._playing = scenario, seeds
 

@@ -64,6 +64,7 @@ class EnvArguments(DecisionArguments, total=False):
     uniform_info: Annotated[bool, _flag("The same flat keys in every info.")]
     allow_true_future: Annotated[bool, _flag("False refuses forks of the true future.", default=True)]
     record_jobs: Annotated[bool, _flag("Keeps a record of every job, for `jobs()`.", default=True)]
+    trace: Annotated[bool, _flag("Keeps queues and paths, for `episode().trace`.")]
 
 
 DECISION_ARGUMENTS, ENV_ARGUMENTS = (
@@ -87,6 +88,8 @@ class Settings:
                 "resample_network needs a preset, a function or a list; a scenario file or object has one "
                 "network"
             )
+        if self.trace and not self.record_jobs:
+            raise InputError("trace needs record_jobs=True")
         if "offer_head_age" in self.observe and self.scheme.separated:
             raise InputError("offer_head_age needs offers, and under the control offload an agent sees none")
         if self.resample_network and self.network_seed:
@@ -98,7 +101,7 @@ class Settings:
 
     @property
     def scheme(self) -> Scheme:
-        return CONTROL_SCHEMES[self.control]
+        return CONTROL_SCHEMES[self.control]._replace(is_traced=self.trace)
 
     def as_arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("scenario", "control", *ENV_ARGUMENTS)}

@@ -170,6 +170,7 @@ class Simulator:
             separated=settings.scheme.separated,
             recording=settings.record_jobs,
             counting=settings.counters,
+            tracing=settings.trace,
         )
         _controls.place_action(lane.world, settings.control, self.sizes)
         self.actions[index] = 0  # under `full`, the first Compute reads it

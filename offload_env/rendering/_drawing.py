@@ -29,14 +29,14 @@ _BAR_PER_DOUBLING = 0.022
 class Drawing:
     """`of_network` lists the parts that only a change moves, and `of_slot` those of a single moment."""
 
-    def __init__(self, figure: Any, scenario: ScenarioData, title: str) -> None:
+    def __init__(self, figure: Any, scenario: ScenarioData, title: str, names: bool = False) -> None:
         self.network = network = scenario._network
         self.timeline = scenario._timeline
         self._types, self._features = scenario.types, scenario.features
         self._positions = node_positions(network, self.timeline)
         self._zoom = float(np.clip(np.sqrt(100 / len(network.ids)), 0.15, 1.6))
         self._colours = [*_TYPE_COLOURS[: network.service_rates.shape[1]], _TRANSIT_COLOUR]
-        self._map = figure.add_axes((0, 0, 0.76, 1), xlim=(-1.12, 1.12), ylim=(-1.06, 1.18))
+        self._map = figure.add_axes((0, 0, 0.76, 1), xlim=(-1.15, 1.15), ylim=(-1.17, 1.15))
         self._map.set_axis_off()
         self._chart = figure.add_axes(
             (0.78, 0.07, 0.2, 0.2), xlim=(0, 1), ylim=(0, 1.25), xticks=[], yticks=[]
@@ -45,6 +45,12 @@ class Drawing:
         figure.text(0.775, 0.96, printable(title)[:22], weight="bold", fontsize=10, parse_math=False)
         self._draw_network()
         self._draw_legend(figure)
+        self._draw_scale()
+        look: dict[str, Any] = {"fontsize": 7 * min(1.3, max(self._zoom, 0.6)), "ha": "center", "va": "top"}
+        self._names = [
+            self._map.text(0, 0, printable(name)[:16], parse_math=False, **look)
+            for name in network.ids * names
+        ]
 
         self._shafts = LineCollection([], colors=_ACTIVE_COLOUR, linewidths=1.4 * min(1, self._zoom))
         self._heads = PolyCollection([], facecolors=_ACTIVE_COLOUR)
@@ -59,7 +65,7 @@ class Drawing:
             0.995, 0.33, "", fontsize=7.5, family="monospace", ha="right", parse_math=False
         )
         self._span = figure.text(0.88, 0.04, "", fontsize=8, ha="center")
-        self.of_network = [self._links, *self._markers]
+        self.of_network = [self._links, *self._markers, *self._names]
         self.of_slot = [self._shafts, self._heads, self._bars, self._gauges, self._curve]
         self.of_slot += [self._clock, self._peak, self._span, self._costs]
         for layer, artist in enumerate([*self.of_network, *self.of_slot]):
@@ -87,6 +93,18 @@ class Drawing:
         self._links.set_segments(list(self._positions[links]))
         for role, markers in enumerate(self._markers):
             markers.set_offsets(self._positions[network.roles == role])
+        for name, (x, y) in zip(self._names, self._positions, strict=False):
+            name.set_position((x, y - 0.035))
+
+    def _bar_height(self, jobs: Any) -> Any:
+        return _BAR_PER_DOUBLING * min(1, self._zoom) * np.log2(1 + jobs)
+
+    def _draw_scale(self) -> None:
+        for place, jobs in enumerate((1, 10, 100, 1000)):
+            x = -1.09 + 0.085 * place
+            self._map.bar(x, self._bar_height(jobs), 0.016, -1.1, color="#505050")
+            self._map.text(x, -1.11, str(jobs), fontsize=7, ha="center", va="top")
+        self._map.text(x + 0.06, -1.11, "jobs in a bar", fontsize=7, va="top")
 
     def _draw_legend(self, figure: Any) -> None:
         types = self.network.service_rates.shape[1]
@@ -105,7 +123,6 @@ class Drawing:
             more = "+" if kind == len(_TYPE_COLOURS) - 1 < types - 1 else ""
             entries[f"backlog, {printable(self._types.label(kind))[:13]}{more}"] = Patch(color=colour)
         entries["backlog in transit"] = Patch(color=_TRANSIT_COLOUR)
-        entries["bar: log of backlog"] = Line2D([], [], ls="")
         look: dict[str, Any] = (
             {"fontsize": 8, "labelspacing": 0.25} if self._features.costs else {"fontsize": 9}
         )
@@ -157,7 +174,7 @@ class Drawing:
         jobs = np.column_stack([backlog, snapshot.in_transit])
         node, column = np.nonzero(jobs)
         width = 0.016 * max(0.4, min(1.3, self._zoom))
-        height = _BAR_PER_DOUBLING * min(1, self._zoom) * np.log2(1 + jobs[node, column])
+        height = self._bar_height(jobs[node, column])
         corner = self._positions[node] + np.column_stack(
             [(column - shown / 2) * width, np.full(len(node), width)]
         )

@@ -24,6 +24,7 @@ _KNOWN = {
     "random": (_palette.GREY, "X"),
     "maxweight": (_palette.BROWN, "h"),
     "spbp_tuned": (_palette.OLIVE, "P"),
+    "spbp_resources": (_palette.ORANGE, "H"),
     "gcn_lgs": (_palette.BLACK, "*"),
     "gcn_full": (_palette.WINE, "p"),
     "ppo_schedule": (_palette.INDIGO, "<"),

@@ -1,5 +1,7 @@
 """Where nodes are drawn: at their positions, or in a layout that depends on the network alone."""
 
+from collections.abc import Collection
+
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
@@ -13,17 +15,24 @@ _LARGEST_FOR_STRESS = 600
 
 def node_positions(network: Network, timeline: Timeline | None = None, changes: int = 0) -> np.ndarray:
     """(N, 2) after so many changes. All places that a node ever has fit between -1 and 1."""
+    return positions_after(network, timeline, [changes])[0]
+
+
+def positions_after(network: Network, timeline: Timeline | None, counts: Collection[int]) -> list[np.ndarray]:
+    """The same for several counts of changes, in rising order."""
     between_clients = (network.roles[network.links] == CLIENT).all(axis=1).any()
     moves = [change.positions for change in timeline.changes] if timeline else []
     visited = np.concatenate([network.positions, *moves])
-    if not np.isnan(visited).any() and np.ptp(visited, axis=0).any():
-        positions = timeline.after(changes).positions if timeline else network.positions
-    elif len(network.ids) < 3 or (not between_clients and len(network.servers)):
-        positions = visited = _rings(network)
-    else:
-        positions = visited = _by_hop_distance(network)
+    is_placed = not np.isnan(visited).any() and np.ptp(visited, axis=0).any()
+    if not is_placed:
+        is_tiered = len(network.ids) < 3 or (not between_clients and len(network.servers))
+        visited = _rings(network) if is_tiered else _by_hop_distance(network)
+    layouts = [visited] * len(counts)
+    if is_placed and timeline:
+        states = zip(range(max(counts) + 1), timeline.states(), strict=False)
+        layouts = [state.positions.copy() for count, state in states if count in counts]
     span = np.ptp(visited, axis=0)
-    return (positions - visited.min(axis=0) - span / 2) / (span.max() / 2 or 1)
+    return [(each - visited.min(axis=0) - span / 2) / (span.max() / 2 or 1) for each in layouts]
 
 
 def _rings(network: Network) -> np.ndarray:
@@ -33,7 +42,7 @@ def _rings(network: Network) -> np.ndarray:
     inner_degree = np.where(is_client, -1, links @ (~is_client).astype(int))
     # Cores are the best-linked servers, where they are few: the paper's clique.
     core = inner_degree == inner_degree.max()
-    if core.sum() > max(1, np.count_nonzero(~is_client) / 4):
+    if inner_degree.max() and core.sum() > max(1, np.count_nonzero(~is_client) / 4):
         core = np.arange(count) == inner_degree.argmax()
     _, parents, _ = dijkstra(
         links, indices=np.flatnonzero(core), unweighted=True, min_only=True, return_predecessors=True

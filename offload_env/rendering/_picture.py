@@ -12,9 +12,9 @@ from offload_env.scenario._data import ScenarioData
 
 
 class Picture:
-    def __init__(self, scenario: ScenarioData, title: str) -> None:
+    def __init__(self, scenario: ScenarioData, title: str, names: bool) -> None:
         self._canvas = FigureCanvasAgg(Figure(INCHES, DPI))
-        self.drawing = Drawing(self._canvas.figure, scenario, title)
+        self.drawing = Drawing(self._canvas.figure, scenario, title, names)
         for artist in (*self.drawing.of_network, *self.drawing.of_slot):
             artist.set_animated(True)
         self._canvas.draw()

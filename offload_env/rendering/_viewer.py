@@ -23,16 +23,19 @@ class View:
     """One moment of an episode, ready to be drawn. An environment's or a `Rollout`'s `view()` gives one."""
 
     def __init__(
-        self, scenario: ScenarioData, snapshot: Snapshot, title: str, picture: Callable[[], Any]
+        self, scenario: ScenarioData, snapshot: Snapshot, title: str, picture: Callable[[bool], Any]
     ) -> None:
         self._scenario, self._snapshot, self._title, self._picture = scenario, snapshot, title, picture
 
-    def frame(self, *beside: View) -> np.ndarray:
-        """As (height, width, 3) bytes. Other views stand to its right, and all share their scales."""
-        views = self, *beside
-        return np.hstack([view._picture().frame(view._snapshot, _top(views)) for view in views])
+    def frame(self, *beside: View, names: bool = False) -> np.ndarray:
+        """As (height, width, 3) bytes. Other views stand to its right, and all share their scales.
 
-    def figure(self, *beside: View) -> Figure:
+        `names` writes each node's name under it.
+        """
+        views = self, *beside
+        return np.hstack([view._picture(names).frame(view._snapshot, _top(views)) for view in views])
+
+    def figure(self, *beside: View, names: bool = False) -> Figure:
         """The same as a matplotlib figure, which can be saved as PDF or SVG."""
         from offload_env.rendering._drawing import DPI, INCHES, Drawing
         from offload_env.rendering._paper_figure import PaperFigure
@@ -40,7 +43,7 @@ class View:
         views = self, *beside
         figure = PaperFigure((INCHES[0] * len(views), INCHES[1]), DPI)
         for part, view in zip(figure.subfigures(1, len(views), squeeze=False)[0], views, strict=True):
-            drawing = Drawing(part, view._scenario, view._title)
+            drawing = Drawing(part, view._scenario, view._title, names)
             drawing.place_network(view._snapshot.changes)
             drawing.show(view._snapshot, _top(views))
         return figure
@@ -52,7 +55,7 @@ def _top(views: tuple[View, ...]) -> int:
 
 class Viewer:
     def __init__(self, mode: str | None) -> None:
-        self._mode, self._title = mode, ""
+        self._mode, self._look = mode, ("", False)
         self._picture: Any = None
         self._window: Any = None
 
@@ -73,16 +76,19 @@ class Viewer:
 
     def view(self, scenario: ScenarioData, world: World, title: str) -> View:
         return View(
-            scenario, take_snapshot(scenario, world), title, lambda: self._picture_of(scenario, title)
+            scenario,
+            take_snapshot(scenario, world),
+            title,
+            lambda names: self._picture_of(scenario, title, names),
         )
 
-    def _picture_of(self, scenario: ScenarioData, title: str) -> Any:
+    def _picture_of(self, scenario: ScenarioData, title: str, names: bool) -> Any:
         from offload_env.rendering._picture import Picture
 
         drawing = self._picture and self._picture.drawing
-        drawn = drawing and (drawing.network, drawing.timeline, self._title)
-        if drawn != (scenario._network, scenario._timeline, title):
-            self._picture, self._title = Picture(scenario, title), title
+        drawn = drawing and (drawing.network, drawing.timeline, *self._look)
+        if drawn != (scenario._network, scenario._timeline, title, names):
+            self._picture, self._look = Picture(scenario, title, names), (title, names)
         return self._picture
 
     def _show(self, frame: np.ndarray) -> None:

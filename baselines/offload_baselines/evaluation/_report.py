@@ -1,6 +1,7 @@
 """Writes all the outputs of a comparison."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -18,10 +19,11 @@ def write_report(
     metric: str | None = None,
     *,
     better: str | None = None,
+    names: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Writes [tables and plots](tables.md#the-output-folder) into `folder`, and returns the summary.
 
-    The other arguments are those of `summarize`.
+    `names` says what to call policies in the plots. The other arguments are those of `summarize`.
     """
     from offload_baselines.plots import plot_energy, plot_summary, plot_types  # workers need no matplotlib
 
@@ -30,11 +32,11 @@ def write_report(
     write_csv(summary, folder / "summary.csv")
     write_text(folder / "summary.tex", latex(summary))
     axes = ["load", *filter(str.isidentifier, swept_columns(summary))]
-    figures = {f"against_{axis}": plot_summary(summary, axis) for axis in axes}
+    figures = {f"against_{axis}": plot_summary(summary, axis, names=names) for axis in axes}
     if has_costs(summary):
-        figures["by_type"] = plot_types(summary)
+        figures["by_type"] = plot_types(summary, names=names)
     if "energy_price" in axes:
-        figures["delay_against_energy"] = plot_energy(summary)
+        figures["delay_against_energy"] = plot_energy(summary, names=names)
     for name, figure in figures.items():
         for suffix in ("png", "pdf"):
             save_figure(figure, folder / f"{name}.{suffix}")

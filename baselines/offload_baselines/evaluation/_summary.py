@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from offload_baselines.evaluation._measures import KEYS, MEASURES, PER_TYPE, PHYSICAL, has_costs
+from offload_baselines.evaluation._measures import COSTS, KEYS, MEASURES, PER_TYPE, PHYSICAL, has_costs
 from offload_env import InputError
 from offload_env.internal import one_of
 
@@ -61,6 +61,9 @@ def summarize(
     usual = "higher" if _family(metric) == "delivery_ratio" else "lower"
     better = one_of("direction for better", better or usual, ["lower", "higher"])
     limits = {name: _limits(table[name]) for name in numeric if name in ("makespan", metric)}
+    if has_costs(table):
+        limits.setdefault("energy", (0, math.inf))
+    by_type = {name: _limits(table[name]) for name in numeric if _family(name) in {*COSTS} - {name}}
     averaged = [name for name in numeric if name == metric or name not in ("jobs", "overloaded")]
     rows = []
     for point, at_point in table.groupby(axes):
@@ -75,6 +78,8 @@ def summarize(
             row |= {name: mean for name, mean in own[averaged].mean().items() if name not in row}
             for column, possible in limits.items():
                 row |= {name: end for name, end in _ends(own, column, possible).items() if name not in row}
+            for column, possible in by_type.items():  # an ending would read as part of a type's name
+                row[f"low_{column}"], row[f"high_{column}"] = _ends(own, column, possible).values()
             rows.append(row)
     return pd.DataFrame(rows)
 

@@ -15,20 +15,18 @@ _AUDIBLE = -0.999  # the lowest action for power that leaves a link on
 class ResourceConstants(NamedTuple):
     """Of `spbp_resources`. Tuned on networks 1000 and up, by benchmarks/tune.py."""
 
-    threshold: float = 0.82  # a job leaves if a neighbour needs less than this share of the time at home
-    waiting: float = 1.32  # the weight of a neighbour's waiting work
-    contention: float = 0.9  # the slots that a hop waits for each other link that wants a radio of its ends
-    results: float = 0.45  # a link's action for offering results
-    steering: float = 0.42  # for leading to a chosen neighbour
-    crowding: float = 1.0  # the weight of the slots that a node's own traffic takes on the air
-    usage: float = 0.22  # a link's action for each factor e in the share of its rate that it would use,
-    fullness: float = 0.3  # in the jobs that a packet would complete,
-    rivalry: float = 0.05  # and, against it, in the other links that want its radios
-    habit: float = 0.3  # the most by which clients favour one mast, so that they do not all take the same
-    margin: float = 0.45  # the bels by which a link sends louder than its packets need
-    haste: float = 0.9  # a factor on the speed at which delay and energy balance
-    scarcity: float = 3.0  # the slots of delay that a slot at full power is worth, when the battery is empty
-    reserve: float = 0.2  # the share of its battery below which a node starts no job
+    threshold: float = 0.95  # a job leaves if a neighbour needs less than this share of the time at home
+    waiting: float = 1.96  # the weight of a neighbour's waiting work
+    contention: float = 0.76  # the slots that a hop waits for each other link that wants a radio of its ends
+    crowding: float = 0.85  # the weight of the slots that a node's own traffic takes on the air
+    results: float = 0.78  # a link's action for offering results,
+    steering: float = 0.75  # for leading to a chosen neighbour,
+    usage: float = 0.16  # and for each factor e in the share of its rate that it would use,
+    fullness: float = 0.26  # and in the jobs that a packet would complete
+    habit: float = 0.23  # the most by which clients favour one mast, so that they do not all take the same
+    margin: float = 0.43  # the bels by which a link sends louder than its packets need
+    scarcity: float = 5.53  # the slots of delay that a slot at full power is worth, when the battery is empty
+    reserve: float = 0.28  # the share of its battery below which a node starts no job
 
 
 def spbp_resources(obs: Batch, constants: ResourceConstants = ResourceConstants()) -> np.ndarray:  # noqa: B008
@@ -42,10 +40,9 @@ def spbp_resources(obs: Batch, constants: ResourceConstants = ResourceConstants(
     backlog = view.busy + waiting.sum(axis=1, keepdims=True)
 
     # Each node weighs a job at home, at the speed that it would choose, against the job at each neighbour.
-    speeds = _speeds(view, constants)
+    speeds = _speeds(view)
     computing = np.ceil(view.work / speeds) + view.work * speeds**2 * view.compute / view.priority
-    rivals = _rivals(view)
-    abroad = _trips(view, rivals, head, constants) + (computing + constants.waiting * backlog)[view.receivers]
+    abroad = _trips(view, head, constants) + (computing + constants.waiting * backlog)[view.receivers]
     best, is_drained = view.least(abroad), charge < constants.reserve
     crowded = best + constants.crowding * _own_airtime(view, packets, head)
     holds = (crowded < constants.threshold * (computing + view.busy)) | is_drained
@@ -60,7 +57,7 @@ def spbp_resources(obs: Batch, constants: ResourceConstants = ResourceConstants(
     lifted = np.zeros(obs["link_rate"].shape)
     np.maximum.at(lifted.reshape(-1), view.links, (packets[view.senders] * chosen).max(axis=1, initial=0))
     parts = {
-        "schedule": _link_factors(view, rivals, lifted > 0, constants),
+        "schedule": _link_factors(view, lifted > 0, constants),
         "bias": lifts_towards(view, chosen, packets, head).reshape(obs["queue"].shape),
         "service": np.where(holds, -1, shortest_first(view)).reshape(obs["queue"].shape),
         "speed": (np.log(speed) / np.log(SPEED_RANGE)).reshape(obs["busy"].shape),
@@ -84,12 +81,12 @@ def _price_the_batteries(view: View, constants: ResourceConstants) -> np.ndarray
     return share
 
 
-def _speeds(view: View, constants: ResourceConstants) -> np.ndarray:
+def _speeds(view: View) -> np.ndarray:
     """Per node and type. A unit of work at speed s costs weight / s in delay, and toll * s^2 in energy."""
     if not view.compute.any():
         return np.ones(view.shape, np.float32)
     weight = np.maximum((view.queue * view.priority).sum(axis=1, keepdims=True), view.priority)
-    speeds = constants.haste * np.cbrt(weight / np.maximum(2 * view.compute, 1e-9))
+    speeds = np.cbrt(weight / np.maximum(2 * view.compute, 1e-9))
     if "time_left" in view.obs:
         deadlines = view.obs["deadline"].repeat(view.obs["busy"].shape[1], axis=0)
         left = np.where(view.queue > 0, view.obs["time_left"].reshape(view.shape), deadlines)
@@ -110,7 +107,7 @@ def _rivals(view: View) -> np.ndarray:
     return near + far
 
 
-def _trips(view: View, rivals: np.ndarray, head: np.ndarray, constants: ResourceConstants) -> np.ndarray:
+def _trips(view: View, head: np.ndarray, constants: ResourceConstants) -> np.ndarray:
     """Per arc and type, the slots that a job loses by crossing it and sending its result back."""
     here, there, obs = view.senders, view.receivers, view.obs
     size, result, rate = head[here], view.result[here], obs["mean_link_rate"].reshape(-1, 1)[view.links]
@@ -118,7 +115,7 @@ def _trips(view: View, rivals: np.ndarray, head: np.ndarray, constants: Resource
     on_air = np.ceil(size / rate) + np.ceil(result / rate)
     return (
         on_air
-        + constants.contention * rivals[:, None] * (1 + (result > 0))
+        + constants.contention * _rivals(view)[:, None] * (1 + (result > 0))
         + toll / rate / view.priority[here]
     )
 
@@ -141,7 +138,6 @@ def _link_factors(
     completed = np.where(has_offer, jobs / packets * (1 + obs.get("offer_progress", 0 * jobs) / packets), 0.5)
     factors = constants.usage * np.log(packets / np.maximum(obs["link_rate"], 1)) + _LEVEL
     factors += constants.fullness * np.log(completed)
-    factors.reshape(-1)[view.links] -= constants.rivalry * np.log1p(rivals)
     if "radios" in obs:
         to_mast = view.obs["radios"].ravel()[view.receivers] > 1
         links = view.links[to_mast]

@@ -10,6 +10,8 @@ from offload_env.engine._scheme import Scheme
 from offload_env.engine._state import NONE, World
 from offload_env.engine._transmit import hop
 from offload_env.engine.routes._tables import ROUTE
+from offload_env.engine.tracing._events import note
+from offload_env.engine.tracing._tables import BOUND
 
 
 @compiled
@@ -22,6 +24,7 @@ def _route(world: World, node: int, index: int) -> None:
     while world.routes[place].threshold <= draw:
         place += 1
     route = world.routes[place]
+    note(world, BOUND, job.first, 1, node if route.link == NONE else NONE, 0)
     if route.link == NONE:
         push(world, world.queues[node, kind], index)
     else:
@@ -61,7 +64,7 @@ def transmit_on_routes(world: World) -> None:
         world.carried[index].packets += sent
         for _ in range(sent):
             job = pop(world, queue, 1)
-            hop(world, made, world.runs[job])
+            hop(world, index, world.runs[job])
             _route(world, made.receiver, job)
 
 

@@ -13,7 +13,7 @@ from offload_training.commands import _flags as flags
 _USUAL_POLICIES = ["joint_spbp", "spbp_spbp", "nearest", "random"]
 _USUAL_METRICS = ["makespan", "makespan_p95", "hops", "delivery_ratio"]
 _COSTS = ["cost", "energy", "missed"]
-_BESIDE_RERUN = ("rerun", "out", "workers", "ray", "reference", "metric", "better", "model")
+_BESIDE_RERUN = ("rerun", "out", "workers", "ray", "reference", "metric", "better", "model", "label")
 
 
 @flags.with_scenario_flags(SCENARIO_ARGUMENTS)
@@ -40,6 +40,7 @@ def compare_command(
     better: Annotated[
         str | None, Option(help="Which values of the metric win: lower or higher. [default: lower]")
     ] = None,
+    label: flags.Label = None,
     model: flags.Model = None,
     out: Annotated[
         Path | None, Option(help="Output folder; the same command resumes there. [default: in results/]")
@@ -64,7 +65,7 @@ def compare_command(
                 and getattr(context.get_parameter_source(flag.name or ""), "name", "") == "COMMANDLINE"
             ):
                 raise InputError(f"--rerun takes its settings from the record, so drop {flag.opts[0]}")
-        return _report(Sweep.from_record(rerun, model), reference, metric, better, out, workers, ray)
+        return _report(Sweep.from_record(rerun, model), reference, metric, better, label, out, workers, ray)
     loads, lists = arguments.pop("load") or None, flags.parameters_of(parameters, repeats=True)
     lists = {name: list(dict.fromkeys(values)) for name, values in arguments.items() if values} | lists
     source = Source(scenario)
@@ -77,10 +78,12 @@ def compare_command(
     sweep = Sweep(
         policy or _USUAL_POLICIES, source, loads, seeds, instances, sweep=swept, metrics=metrics, model=model
     )
-    return _report(sweep, reference, metric, better, out, workers, ray)
+    return _report(sweep, reference, metric, better, label, out, workers, ray)
 
 
-def _report(sweep: Any, reference: Any, metric: Any, better: Any, out: Any, workers: Any, ray: Any) -> None:
+def _report(
+    sweep: Any, reference: Any, metric: Any, better: Any, label: Any, out: Any, workers: Any, ray: Any
+) -> None:
     from offload_baselines import PolicyError, print_summary, summarize, write_report
     from offload_env.internal import one_of, write_csv
 
@@ -91,6 +94,7 @@ def _report(sweep: Any, reference: Any, metric: Any, better: Any, out: Any, work
     )
     if better is not None:
         one_of("direction for better", better, ["lower", "higher"])
+    names = flags.labels_of(label, sweep.settings["policies"])
     out = out or sweep.free_folder("results/compare")
     try:
         table = sweep.run(workers=workers, ray=ray, out=out, progress=True)
@@ -101,5 +105,5 @@ def _report(sweep: Any, reference: Any, metric: Any, better: Any, out: Any, work
             write_csv(error.table, out / "episodes.csv")
         raise
     print_summary(summarize(table, reference, metric, better=better))  # first, since a file may be locked
-    write_report(table, out, reference, metric, better=better)
+    write_report(table, out, reference, metric, better=better, names=names)
     print(f"Episodes, tables, plots and the run's record are in {out}")

@@ -24,6 +24,9 @@ Set = Annotated[
         help="A generator's parameter, as in link_rates=5,15, or for compare a rule's constant.",
     ),
 ]
+Label = Annotated[
+    list[str] | None, Option(metavar="POLICY=TEXT", help="What to call a policy in pictures; repeat it.")
+]
 Model = Annotated[str | None, Option(metavar="FILE.py:NAME", help="Your own network, features or reward.")]
 Instances = Annotated[int, Option(help="Episodes per network, from seed 0.")]
 Folder = Annotated[Path, Option(help="Output folder; the same command resumes there.")]
@@ -76,3 +79,16 @@ def parameters_of(flags: list[str] | None, *, repeats: bool = False) -> dict[str
             raise InputError(f"--set {name} is given twice, and only compare can sweep it")
         values.setdefault(name, []).append(as_value(text))
     return values if repeats else {name: value for name, (value,) in values.items()}
+
+
+def labels_of(flags: list[str] | None, policies: Collection[str]) -> dict[str, str]:
+    """From the flags `--label`."""
+    from offload_env import InputError
+    from offload_env.internal import one_of
+
+    labels = {}
+    for name, _, text in (flag.partition("=") for flag in flags or ()):
+        if not text.strip():
+            raise InputError(f"--label takes POLICY=TEXT, not {name!r}")
+        labels[one_of("policy in --label", name, policies)] = text
+    return labels

@@ -11,7 +11,8 @@ from offload_training.commands import _flags as flags
 @flags.with_scenario_flags()
 def render_command(
     out: Annotated[
-        Path, Option(help="A .png, .pdf or .svg of the last slot, a .gif, or an .mp4 (extra: video).")
+        Path,
+        Option(help="An .html page to explore, a .png, .pdf or .svg of the last slot, a .gif or an .mp4."),
     ],
     scenario: flags.Scenario = "paper",
     policy: Annotated[
@@ -20,18 +21,23 @@ def render_command(
     parameters: flags.Set = None,
     network: Annotated[int, Option(help="The network's seed.")] = 0,
     instance: Annotated[int, Option(help="The episode's seed.")] = 0,
-    slots: Annotated[int | None, Option(help="How many slots to play. [default: 100]")] = None,
+    slots: Annotated[
+        int | None, Option(help="How many slots to play. [default: 100; for a page, all]")
+    ] = None,
     every: Annotated[int | None, Option(help="Slots per frame. [default: 1]")] = None,
     fps: Annotated[int | None, Option(help="Frames per second. [default: 10]")] = None,
+    names: Annotated[bool, Option("--names", help="Write each node's name under it.")] = False,
+    label: flags.Label = None,
     model: flags.Model = None,
     **arguments: Any,
 ) -> None:
-    """Draw a picture or an animation of an episode.
+    """Draw a picture or an animation of an episode, or write a page on which to explore it.
 
-    Example: edge-offload render --policy joint_spbp --policy spbp_spbp --out both.gif
+    Example: edge-offload render --policy joint_spbp --policy spbp_spbp --out both.html
     """
     from offload_env import Source
-    from offload_training.commands._pictures import render
+    from offload_training.commands._pictures import Look, named, render
 
     source = Source(scenario).varied(**arguments, **flags.parameters_of(parameters))
-    render(out, policy or ["joint_spbp"], model, source, (network, instance), slots, every, fps)
+    players = named(policy or ["joint_spbp"], model, label)
+    render(out, players, source, (network, instance), Look(slots, every, fps, names))

@@ -1,0 +1,3 @@
+"""The page on which to explore an episode."""
+
+__all__: list[str] = []
