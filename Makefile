@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile -c constraints.txt
 unexport PYTHONDONTWRITEBYTECODE
 BUILD_SITE := $(BIN)/zensical build --clean --strict
 PYTEST := -n 2 --dist worksteal
-ENGINE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_changes.py env/test_radio_model.py env/test_opt_ins.py env/test_agents.py baselines/test_rules.py baselines/test_own_rules.py)
+ENGINE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_changes.py env/test_radio_model.py env/test_traces.py env/test_opt_ins.py env/test_agents.py baselines/test_rules.py baselines/test_own_rules.py)
 CORE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_changes.py test_rooms.py)
 
 .PHONY: demo test quick lint docs browser interop compat benchmark figures

@@ -1,7 +1,7 @@
 """Trains the manual's recipes at full size, and tests them: `python benchmarks/recipes.py [NAME[:SEED]]...`
 
 Each line gives the ratio to the recipe's reference before and after training, on networks 0 to 9 times 10
-instances. Without a seed, a recipe runs with 0, 1 and 2.
+instances, or on the one network of `cell`. Without a seed, a recipe runs with 0, 1 and 2.
 """
 
 import sys
@@ -29,6 +29,7 @@ class Recipe(NamedTuple):
     steps: int
     scenario: str
     reference: str = "joint_spbp"
+    rivals: tuple[str, ...] = ()
 
 
 def stock(algorithm: Any, policy: Any, env: Callable[[], Any], **settings: Any) -> Learn:
@@ -70,6 +71,13 @@ RECIPES = {
         "apps",
         "spbp_spbp",
     ),
+    "dispatch-cell": Recipe(
+        stock(DQN, "MlpPolicy", lambda: gym.make("EdgeDispatch-v0", scenario="cell", servers_offered=5)),
+        40_000,
+        "cell",
+        "spbp_spbp",
+        ("local", "random_server", "joint_spbp", "spbp_resources"),
+    ),
     "graph": Recipe(stock(PPO, GraphPolicy, lambda: OffloadVecEnv(8, **SMALL), n_steps=64), 50_000, "small"),
     "agents": Recipe(
         stock(PPO, "MlpPolicy", clients, n_steps=64, batch_size=960, gamma=0.9), 200_000, "small", "spbp_spbp"
@@ -89,16 +97,14 @@ def measure(name: str, seed: int) -> None:
     recipe, began = RECIPES[name], time.perf_counter()
     trained = Policy(recipe.learn(seed, recipe.steps), name="trained")
     seconds = time.perf_counter() - began
-    policies = [recipe.reference, Policy(recipe.learn(seed, 0), name="start"), trained]
-    summary = summarize(evaluate(policies, recipe.scenario, workers=1, progress=False)).set_index("policy")
-    start, (ratio, low, high) = (
-        summary["ratio"]["start"],
-        summary.loc["trained", ["ratio", "ratio_low", "ratio_high"]],
-    )
-    print(
-        f"{name}, seed {seed}: {start:.3f} to {ratio:.3f} [{low:.3f}, {high:.3f}] in {seconds:.0f} s",
-        flush=True,
-    )
+    policies = [recipe.reference, Policy(recipe.learn(seed, 0), name="start"), trained, *recipe.rivals]
+    networks = 1 if recipe.scenario == "cell" else 10  # its networks are all alike
+    table = evaluate(policies, recipe.scenario, None, networks, 10, workers=1, progress=False)
+    start = summarize(table).set_index("policy")["ratio"]["start"]
+    print(f"{name}, seed {seed}: {start:.3f} at the start, trained in {seconds:.0f} s")
+    for rival in (recipe.reference, *recipe.rivals):
+        row = summarize(table, rival).set_index("policy").loc["trained"]
+        print(f"  to {rival}: {row.ratio:.3f} [{row.ratio_low:.3f}, {row.ratio_high:.3f}]", flush=True)
 
 
 if __name__ == "__main__":

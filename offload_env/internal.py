@@ -7,6 +7,7 @@ from offload_env.agents._reading import HIDES_CONFLICTS
 from offload_env.engine._random import uniform_draws
 from offload_env.rendering._figures import add_legend, line_styles, log_scale, new_figure, save_figure
 from offload_env.support._atomic import replacing, write_text
+from offload_env.support._cluster import ray_cluster
 from offload_env.support._errors import (
     amount,
     flag,
@@ -64,6 +65,7 @@ __all__ = [
     "printable",
     "progress_bar",
     "quoted",
+    "ray_cluster",
     "read_versioned",
     "replacing",
     "require_extra",

@@ -1,4 +1,4 @@
-"""Runs a comparison on two Ray nodes on loopback, and again without them: ray_cluster.py FOLDER."""
+"""Compares and trains on two Ray nodes on loopback, and again without them: ray_cluster.py FOLDER."""
 
 import os
 import subprocess
@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 POLICY = """
-import networkx, pathlib, sys, time
+import networkx, os, pathlib, sys, time
 from offload_baselines import Policy, Rule
 
 def meet_the_other_node():
@@ -21,6 +21,14 @@ def meet_the_other_node():
 def late(episode):
     meet_the_other_node()
     return (episode.jobs.makespan > 2).mean()
+
+def deadly(seed):
+    # The first worker of the cluster that draws from this family dies.
+    context = sys.modules["ray"].get_runtime_context() if "ray" in sys.modules else None
+    if context and context.get_task_id() and not pathlib.Path({folder!r}, "lost").exists():
+        pathlib.Path({folder!r}, "lost").touch()
+        os._exit(1)
+    return networkx.connected_watts_strogatz_graph(20, 4, 0.2, seed=seed)
 
 mine = Policy(lambda obs: obs["offer_jobs"] / 50)
 GAIN = 2
@@ -44,6 +52,8 @@ def main(folder):
     command = [sys.executable, "-m", "offload_training", "compare", "--horizon", "100", "--instances", "2"]
     command += [f"--{flag}={folder}/policy.py:{name}" for flag, name in OWN.items()]
     command += ["--policy", "bp_spbp", "--policy", "random", "--policy", f"{folder}/policy.py:fuller"]
+    training = [*command[:3], "train", "--scenario", "small", "--scenario", f"{folder}/policy.py:deadly"]
+    training += ["--algo=gcn", "--horizon=200", "--envs=8", "--steps=3200"]
     cluster = Cluster()
     try:
         for _ in range(2):
@@ -57,9 +67,13 @@ def main(folder):
         subprocess.run([*command, "--out", folder / "ray", "--ray", cluster.address], check=True, timeout=400)
         suite = [*command[:3], "benchmark", "--policy", "joint_spbp", "--task", "outages"]
         subprocess.run([*suite, "--out", folder / "suite", "--ray", cluster.address], check=True, timeout=400)
+        subprocess.run(
+            [*training, "--out", folder / "spread", "--ray", cluster.address], check=True, timeout=400
+        )
     finally:
         cluster.shutdown()
     subprocess.run([*command, "--out", folder / "local", "--workers", "1"], check=True)
+    subprocess.run([*training, "--out", folder / "alone"], check=True)
 
 
 if __name__ == "__main__":

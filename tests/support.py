@@ -201,7 +201,7 @@ seeds = st.integers(0, 2**32)
 
 def random_agent(control, seed=0, scale=0.3):
     design, rng = DESIGNS[control], np.random.default_rng(seed)
-    shapes = expected_shapes(design.features, design.width, design.layers)
+    shapes = expected_shapes(design.features, design.width, design.layers, design.outputs)
     return CompiledAgent(control, {name: rng.normal(0, scale, shape) for name, shape in shapes.items()})
 
 

@@ -12,13 +12,14 @@ from offload_baselines.evaluation._sweep import Sweep
 from offload_baselines.evaluation._tables import print_summary
 from offload_baselines.suite._benchmark import benchmark
 from offload_baselines.suite._print import print_scores
-from offload_baselines.suite._tasks import TASKS
+from offload_baselines.suite._tasks import SUITES, TASKS
 from offload_baselines.yardsticks._bound import bound
 from offload_baselines.yardsticks._capacity import capacity, sustained_load
 from offload_env import Rule
 
 __all__ = [
     "BUILT_IN",
+    "SUITES",
     "TASKS",
     "Policy",
     "PolicyError",

@@ -20,7 +20,7 @@ from offload_env import InputError, Rule
 from offload_env.internal import load_object, no_effect, require_extra, split_spec, suggestion
 
 RULES = ("joint_spbp", "spbp_spbp", "bp_spbp", "joint_lp", "nearest", "random", "local", "random_server")
-LEARNED = ("gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload", "gcn_full")
+LEARNED = ("gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload", "gcn_full", "gcn_all")
 _VARIANTS = {rule.name: rule for rule in (spbp_maxu, spbp_hol, spbp_expq)}
 _TUNED = {"spbp_tuned": (spbp_tuned, "full"), "spbp_resources": (spbp_resources, "resources")}
 BUILT_IN = (*RULES, "maxweight", *LEARNED, *_TUNED, *_VARIANTS)

@@ -15,7 +15,8 @@ Wrap = Callable[[gym.Env], gym.Env]
 Act = Callable[[Any], Any]
 Masks = Callable[[], np.ndarray]  # a row per episode
 
-ON_CONFLICTS = ("schedule", "full")  # the controls whose built-in features need the conflict graph
+# The controls whose built-in features need the conflict graph.
+ON_CONFLICTS = ("schedule", "full", "resources")
 IN_TORCH = "torch"  # a Player's mark
 
 

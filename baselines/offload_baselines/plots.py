@@ -191,11 +191,10 @@ def plot_energy(summary: pd.DataFrame, *, names: Names = None) -> Figure:
     for name, style, group in _lines(summary, _varying(summary, "energy_price"), names):
         rows = group.sort_values("energy_price")
         (handles[name],) = axes.plot(rows["energy"], rows["makespan"], **style)
-        ends = (
-            rows.reindex(columns=["energy_low", "energy_high", "makespan_low", "makespan_high"]).to_numpy().T
-        )
-        axes.hlines(rows["makespan"], *ends[:2], style["color"], linewidth=1, alpha=0.5)
-        axes.vlines(rows["energy"], *ends[2:], style["color"], linewidth=1, alpha=0.5)
+        ends = rows.reindex(columns=["energy_low", "energy_high", "makespan_low", "makespan_high"])
+        faint = {"colors": style["color"], "linewidth": 1, "alpha": 0.5}
+        axes.hlines(rows["makespan"], ends["energy_low"], ends["energy_high"], **faint)
+        axes.vlines(rows["energy"], ends["makespan_low"], ends["makespan_high"], **faint)
         for point, prices in rows.groupby(["energy", "makespan"])["energy_price"]:
             text = "any price" if len(prices) == len(rows) > 1 else ", ".join(map(label, prices))
             axes.annotate(text, point, (4, 4), textcoords="offset points", fontsize=8)

@@ -10,6 +10,7 @@ from offload_env.agents._sites import (
     link_sites,
     node_sites,
     queue_sites,
+    resource_sites,
 )
 
 __all__ = [
@@ -25,4 +26,5 @@ __all__ = [
     "link_sites",
     "node_sites",
     "queue_sites",
+    "resource_sites",
 ]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from offload_env.agents import _sites
-from offload_env.agents._forward import decide, expected_shapes, forward, packed
+from offload_env.agents import _resource_features, _sites
+from offload_env.agents._forward import expected_shapes, forward, packed
 from offload_env.agents._reading import READERS, Batch, action_shape, choices_of, sights_on
 from offload_env.agents._sight import Sights
 from offload_env.agents._sites import Sites
@@ -27,6 +27,8 @@ class Design(NamedTuple):
     layers: int
     gain: float = 1.0  # from the network's output to the action
     log_std: float = 0.0  # of gentle exploration, in units of the action
+    outputs: int = 1  # of each site
+    hints: tuple[tuple[int, int], ...] = ()  # the outputs and features whose weight starts at 1 in training
 
 
 DESIGNS = {
@@ -34,17 +36,27 @@ DESIGNS = {
     "bias": Design(_sites.queue_sites, READERS["bias"].columns, 16, 1, 0.1, -3.5),
     "offload": Design(_sites.destination_sites, READERS["offload"].columns, 32, 0),
     "full": Design(_sites.full_sites, READERS["full"].columns, 16, 1, 1.0, -1.0),
+    "resources": Design(
+        _sites.resource_sites,
+        READERS["resources"].columns,
+        16,
+        2,
+        outputs=_resource_features.OUTPUTS,
+        hints=tuple(_resource_features.HINTS.items()),
+    ),
 }
 
 
 class CompiledNetwork:
     """The forward pass of a `GraphNetwork` of these sizes, from its `state_dict()`, without torch."""
 
-    def __init__(self, weights: Mapping[str, ArrayLike], features: int, width: int, layers: int) -> None:
+    def __init__(
+        self, weights: Mapping[str, ArrayLike], features: int, width: int, layers: int, outputs: int = 1
+    ) -> None:
         if width % LENGTH or (layers and width != LENGTH):
             raise InputError(f"a compiled network is {LENGTH} wide or, without layers, a multiple of that")
         arrays = {re.sub(r"^network\.", "", name): np.asarray(each) for name, each in weights.items()}
-        shapes = expected_shapes(features, width, layers)
+        shapes = expected_shapes(features, width, layers, outputs)
         for name in [*shapes, *arrays]:
             found = arrays[name].shape if name in arrays else None
             if found != shapes.get(name):
@@ -52,10 +64,10 @@ class CompiledNetwork:
             if not np.isfinite(arrays[name]).all():
                 raise InputError(f"the weight {name} has a number that is not finite")
         self._parameters = packed({name: arrays[name] for name in shapes})
-        self._features, self._width, self._layers = features, width, layers
+        self._features, self._width, self._layers, self._outputs = features, width, layers, outputs
 
     def at(self, sites: Sites) -> np.ndarray:
-        """Its output for each row of the sites' features."""
+        """Its output for each row of the sites' features, or a row of them if it has several."""
         rows, edges, sights = len(sites.weights), sites.edges, Sights(1)
         if sites.features.shape != (rows, self._features) or edges.shape[:-1] != (2,):
             raise InputError(f"sites need features (K, {self._features}), edges (2, M) and weights (K,)")
@@ -67,7 +79,7 @@ class CompiledNetwork:
             sights.add(name, values)
         self._equip(sights, nodes=0)
         sights.run(once=[forward])
-        return sights["outputs"]
+        return sights["heads"][:, : self._outputs] if self._outputs > 1 else sights["outputs"]
 
     def _equip(self, sights: Sights, nodes: int, choices: int = 0, gain: float = 1.0) -> None:
         rows = len(sights["features"])
@@ -77,6 +89,7 @@ class CompiledNetwork:
         for name, count in {"messages": rows, "sums": rows, "node_sums": nodes}.items():
             sights.reserve_vectors(name, count * bool(self._layers), LENGTH)
         sights.reserve("outputs", rows)
+        sights.reserve_vectors("heads", rows * (self._outputs > 1), LENGTH)
 
 
 class CompiledAgent:
@@ -92,14 +105,14 @@ class CompiledAgent:
     def __init__(self, control: str, weights: Mapping[str, ArrayLike]) -> None:
         self.control = one_of("control of a compiled agent", control, DESIGNS)
         design = DESIGNS[control]
-        self._network = CompiledNetwork(weights, design.features, design.width, design.layers)
+        self._network = CompiledNetwork(weights, design.features, design.width, design.layers, design.outputs)
         self.digest = hashlib.sha256(self._network._parameters.tobytes()).hexdigest()[:16]
 
     def __call__(self, obs: Batch) -> np.ndarray:
         sights = self._sights(obs)
         actions = np.empty(action_shape(self.control, obs))
         sights.add("action", actions.reshape(-1))
-        sights.run([READERS[self.control].step], [forward, decide])
+        sights.run(READERS[self.control].steps, [forward, READERS[self.control].decide])
         return actions.astype(np.int64 if self.control == "offload" else np.float32)
 
     def _sights(self, obs: Batch) -> Sights:
@@ -122,7 +135,7 @@ class Seat:
         self.control, self._sights = agent.control, agent._sights(live)
         self.action = np.zeros(action_shape(agent.control, live)).reshape(-1)
         self._sights.add("action", self.action)
-        steps = READERS[agent.control].step, forward, decide
+        steps = *READERS[agent.control].steps, forward, READERS[agent.control].decide
         self.addresses = np.array([self._sights.directories.ctypes.data, *(step.address() for step in steps)])
 
     def take(self, agent: CompiledAgent) -> None:

@@ -84,7 +84,7 @@ def _cost(sight: Sight, distance: float, node: int, kind: int) -> float:
 def _add_options(sight: Sight, place: int, source: int, kind: int) -> None:
     notes, hop, arrivals = sight.node_notes, sight.lane.hop, sight.arrival_rate[source, kind]
     homeless, options = not sight.service_rate[source, kind] > 0, sight.options[sight.used.rows :]
-    count = min(FIRST_SERVER + len(sight.servers), OPTIONS)
+    count = sight.lane.choices
     server, cheapest = NONE, _cost(sight, 0.0, source, kind)
     for option in range(FIRST_SERVER, count):
         options[option] = server = _next_nearest(sight, source, kind, server)

@@ -19,7 +19,7 @@ _SENDING = 1 + LENGTH
 _LAYER = _SENDING + 1 + LENGTH + _HALF
 
 
-def expected_shapes(features: int, width: int, layers: int) -> dict[str, tuple[int, ...]]:
+def expected_shapes(features: int, width: int, layers: int, outputs: int = 1) -> dict[str, tuple[int, ...]]:
     """The names and shapes of GraphNetwork's weights, in its order."""
     linear = {"embed": (width, features)}
     for layer in range(layers):
@@ -28,7 +28,7 @@ def expected_shapes(features: int, width: int, layers: int) -> dict[str, tuple[i
     shapes: dict[str, tuple[int, ...]] = {}
     for name, shape in linear.items():
         shapes |= {f"{name}.weight": shape, f"{name}.bias": shape[:1]}
-    return shapes | {"read_out.weight": (1, features + width)}
+    return shapes | {"read_out.weight": (outputs, features + width)}
 
 
 def packed(weights: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -123,7 +123,10 @@ def forward(sight: Sight) -> None:
         at += _LAYER
     for row in range(sight.used.rows):
         from_hidden = _weighed(sight, at + 1 + features, sight.hidden, row, 0, width)
-        sight.outputs[row] = first_of(_from_features(sight, at, row) + from_hidden)
+        outputs = _from_features(sight, at, row) + from_hidden
+        sight.outputs[row] = first_of(outputs)
+        if len(sight.heads):
+            store(sight.heads, row, 0, outputs)
 
 
 @sight_step

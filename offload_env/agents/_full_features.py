@@ -27,10 +27,10 @@ from offload_env.scenario._formulas import ACTION_GAIN
 _LINK_COLUMNS, _QUEUE_COLUMNS = 14, 18
 COLUMNS = _LINK_COLUMNS + 2 * _QUEUE_COLUMNS
 _LINK_GAIN, _BIAS_GAIN = 0.25, 0.15  # a start has 1, since its action must travel far to hold a type back
-_NEVER = 1e4  # slots; the time at a node that cannot do the job
+NEVER = 1e4  # slots; the time at a node that cannot do the job
 _SEND, _RECEIVE, _COMPUTE = range(3)  # the columns of `power`
 _BACKLOG, _DEMAND, _OFFERS = range(3)  # a node's notes: slots of work that wait and that arrive; its links
-_SIZE, _PRIORITY, _RESULT, _IS_LATER, _DEADLINE = range(5)  # a type's
+SIZE, PRIORITY, RESULT, IS_LATER, DEADLINE = range(5)  # a type's
 # A queue's: the work of all stages, the jobs that may come in, and four about the best neighbour.
 _WORK, _INCOMING, _ABROAD, _DELAY_ABROAD, _LIFT, _NEIGHBOUR = range(6)
 
@@ -39,7 +39,7 @@ _WORK, _INCOMING, _ABROAD, _DELAY_ABROAD, _LIFT, _NEIGHBOUR = range(6)
 def read_full(sight: Sight) -> None:
     nodes, types = sight.queue.shape
     note_hop(sight)
-    _note_types(sight)
+    note_types(sight)
     _note_nodes(sight)
     for link in range(len(sight.links)):
         sight.link_rows[link] = NONE
@@ -64,7 +64,7 @@ def read_full(sight: Sight) -> None:
 
 
 @compiled
-def _next_type(sight: Sight, kind: int) -> int:
+def next_type(sight: Sight, kind: int) -> int:
     return sight.next_type[kind] - 1 if len(sight.next_type) else NONE
 
 
@@ -75,21 +75,21 @@ def _joules(sight: Sight, node: int, use: int) -> float:
 
 
 @compiled
-def _note_types(sight: Sight) -> None:
+def note_types(sight: Sight) -> None:
     notes = sight.type_notes
     for kind in range(len(notes)):
-        notes[kind, _SIZE] = max(sight.size[kind], 1) if len(sight.size) else 1
-        notes[kind, _PRIORITY] = max(sight.priority[kind], 1e-9) if len(sight.priority) else 1
-        notes[kind, _DEADLINE] = sight.deadline[kind] if len(sight.deadline) else 0
-        notes[kind, _IS_LATER] = 0
+        notes[kind, SIZE] = max(sight.size[kind], 1) if len(sight.size) else 1
+        notes[kind, PRIORITY] = max(sight.priority[kind], 1e-9) if len(sight.priority) else 1
+        notes[kind, DEADLINE] = sight.deadline[kind] if len(sight.deadline) else 0
+        notes[kind, IS_LATER] = 0
     for kind in range(len(notes)):
         last = kind
         for _ in range(len(notes)):  # a bound, since a sampled observation can hold a circle
-            if _next_type(sight, last) == NONE:
+            if next_type(sight, last) == NONE:
                 break
-            last = _next_type(sight, last)
-            notes[last, _IS_LATER] = 1
-        notes[kind, _RESULT] = sight.result_size[last] if len(sight.result_size) else 0
+            last = next_type(sight, last)
+            notes[last, IS_LATER] = 1
+        notes[kind, RESULT] = sight.result_size[last] if len(sight.result_size) else 0
 
 
 @compiled
@@ -101,15 +101,15 @@ def _note_nodes(sight: Sight) -> None:
             work, stage = 0.0, kind
             for _ in range(types):
                 rate = sight.service_rate[node, stage]
-                work, stage = work + (1 / rate if rate > 0 else _NEVER), _next_type(sight, stage)
+                work, stage = work + (1 / rate if rate > 0 else NEVER), next_type(sight, stage)
                 if stage == NONE:
                     break
             notes = sight.queue_notes[node * types + kind]
-            notes[_WORK], notes[_INCOMING], notes[_NEIGHBOUR] = min(work, _NEVER), 0, NONE
-            notes[_ABROAD] = notes[_DELAY_ABROAD] = _NEVER
+            notes[_WORK], notes[_INCOMING], notes[_NEIGHBOUR] = min(work, NEVER), 0, NONE
+            notes[_ABROAD] = notes[_DELAY_ABROAD] = NEVER
             notes[_LIFT] = 0
-            backlog += sight.queue[node, kind] * work * (work < _NEVER)
-            demand += sight.arrival_rate[node, kind] * work * (work < _NEVER)
+            backlog += sight.queue[node, kind] * work * (work < NEVER)
+            demand += sight.arrival_rate[node, kind] * work * (work < NEVER)
         notes = sight.node_notes[node]
         notes[_BACKLOG], notes[_DEMAND], notes[_OFFERS] = backlog, demand, 0
 
@@ -126,7 +126,7 @@ def _note_incoming(sight: Sight, sender: int, receiver: int) -> None:
 def _may_hold_jobs(sight: Sight, node: int, kind: int) -> bool:
     """Now, or at the next Compute."""
     incoming = sight.queue_notes[node * sight.queue.shape[1] + kind, _INCOMING]
-    handed_on = (sight.type_notes[kind, _IS_LATER] > 0) & (sight.node_notes[node, _BACKLOG] > 0)
+    handed_on = (sight.type_notes[kind, IS_LATER] > 0) & (sight.node_notes[node, _BACKLOG] > 0)
     return (sight.queue[node, kind] > 0) | (sight.arrival_rate[node, kind] > 0) | (incoming > 0) | handed_on
 
 
@@ -134,7 +134,7 @@ def _may_hold_jobs(sight: Sight, node: int, kind: int) -> bool:
 def _toll(sight: Sight, node: int, kind: int) -> float:
     """Of computing a job there."""
     work = sight.queue_notes[node * sight.queue.shape[1] + kind, _WORK]
-    return work * _joules(sight, node, _COMPUTE) / sight.type_notes[kind, _PRIORITY]
+    return work * _joules(sight, node, _COMPUTE) / sight.type_notes[kind, PRIORITY]
 
 
 @compiled
@@ -148,10 +148,10 @@ def _note_neighbour(sight: Sight, link: int, here: int, there: int) -> None:
     for kind in range(types):
         if not _may_hold_jobs(sight, here, kind):
             continue
-        size, result = sight.type_notes[kind, _SIZE], sight.type_notes[kind, _RESULT]
+        size, result = sight.type_notes[kind, SIZE], sight.type_notes[kind, RESULT]
         delay = np.ceil(size * pace) + np.ceil(result * pace) + rivals * (1 + (result > 0))
         delay += np.ceil(sight.queue_notes[there * types + kind, _WORK]) + sight.node_notes[there, _BACKLOG]
-        radio = (size * onward + result * back) * pace / sight.type_notes[kind, _PRIORITY]
+        radio = (size * onward + result * back) * pace / sight.type_notes[kind, PRIORITY]
         cost, notes = delay + radio + _toll(sight, there, kind), sight.queue_notes[here * types + kind]
         if cost < notes[_ABROAD]:
             notes[_ABROAD], notes[_DELAY_ABROAD], notes[_NEIGHBOUR] = cost, delay, there
@@ -163,7 +163,7 @@ def _note_neighbour(sight: Sight, link: int, here: int, there: int) -> None:
 def _time_left(sight: Sight, node: int, kind: int) -> float:
     """Of the first job, or else of a new one."""
     left = sight.time_left[node, kind] if len(sight.time_left) else 0.0
-    return left or sight.type_notes[kind, _DEADLINE] or _NEVER
+    return left or sight.type_notes[kind, DEADLINE] or NEVER
 
 
 @compiled
@@ -177,7 +177,7 @@ def _add_link(sight: Sight, link: int) -> None:
     types, jobs, rate = sight.queue.shape[1], sight.offer_jobs[link], sight.link_rate[link]
     priority, work_here, work_there, urgency = 1.0, 1.0, 1.0, 0.0
     if kind < types:
-        priority, urgency = sight.type_notes[kind, _PRIORITY], 4 / _time_left(sight, sender, kind)
+        priority, urgency = sight.type_notes[kind, PRIORITY], 4 / _time_left(sight, sender, kind)
         work_here = sight.queue_notes[sender * types + kind, _WORK]
         work_there = sight.queue_notes[receiver * types + kind, _WORK]
     here, there = sight.node_notes[sender], sight.node_notes[receiver]
@@ -206,7 +206,7 @@ def _add_link(sight: Sight, link: int) -> None:
 def _add_queue(sight: Sight, node: int, kind: int) -> None:
     nodes, types = sight.queue.shape
     notes, own = sight.queue_notes[node * types + kind], sight.node_notes[node]
-    queue, work, priority = sight.queue[node, kind], notes[_WORK], sight.type_notes[kind, _PRIORITY]
+    queue, work, priority = sight.queue[node, kind], notes[_WORK], sight.type_notes[kind, PRIORITY]
     home, left = math.ceil(work) + _toll(sight, node, kind), _time_left(sight, node, kind)
     neighbour = int(notes[_NEIGHBOUR])
     features = (
@@ -227,7 +227,7 @@ def _add_queue(sight: Sight, node: int, kind: int) -> None:
         min(max(notes[_LIFT] / ACTION_GAIN, -1.0), 1.0) * 2,
         min(own[_OFFERS], 8.0) / 4,
         0.0 if neighbour == NONE else min(sight.node_notes[neighbour, _OFFERS], 8.0) / 4,
-        sight.type_notes[kind, _IS_LATER],
+        sight.type_notes[kind, IS_LATER],
     )
     place = len(sight.links) + node * types + kind
     for block in range(2):

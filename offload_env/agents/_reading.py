@@ -6,7 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offload_env.agents import _destination_features, _full_features, _link_features, _queue_features
+from offload_env.agents import (
+    _destination_features,
+    _full_features,
+    _link_features,
+    _queue_features,
+    _resource_features,
+)
+from offload_env.agents._forward import decide
+from offload_env.agents._resource_notes import take_notes
 from offload_env.agents._sight import FIELDS, LANE, USED, Sights
 from offload_env.engine._compile import Step
 from offload_env.support._errors import InputError
@@ -18,17 +26,27 @@ Batch = Mapping[str, np.ndarray]  # observations with a leading axis of environm
 HIDES_CONFLICTS: ContextVar[Callable[[], bool] | None] = ContextVar("hides_conflicts", default=None)
 
 _ROW_BYTES = 300  # beside its features: what the reader notes, and the network's state
-_NOTES = 6  # per node, type or queue; no reader takes more
+_NOTES = 11  # per node, type or queue; no reader takes more
 _ALWAYS = ("queue", "busy", "service_rate", "arrival_rate", "bias", "links", "link_rate", "mean_link_rate")
 _OFFERS = ("offer_jobs", "offer_pressure", "offer_choice")
 _JOBS = ("size", "priority", "deadline", "time_left", "next_type", "result_size", "power", "energy_price")
+# Fields that come together.
+_GROUPS = (
+    ("queue_packets", "head_size"),
+    ("battery", "harvest", "charge"),
+    ("signal", "fading", "unit_rate", "gap"),
+    ("leakage", "interference"),
+    ("power", "energy_price"),
+)
 # The axes of each field: N nodes, C types, E links, M clients, S servers, P conflicts, or a fixed length.
 _AXES = {"links": "E2", "conflicts": "P2", "power": "N3", "energy_price": "1", "busy": "N", "servers": "S"}
 _AXES |= dict.fromkeys(("queue", "service_rate", "arrival_rate", "bias", "time_left"), "NC")
 _AXES |= dict.fromkeys(("link_rate", "mean_link_rate", "offer_packets", *_OFFERS), "E")
 _AXES |= dict.fromkeys(("size", "priority", "deadline", "next_type", "result_size"), "C")
 _AXES |= dict.fromkeys(("transit", "distance"), "NS") | dict.fromkeys(("clients", "client_mask"), "M")
-_AXES["hop_weight"] = "1"
+_AXES |= dict.fromkeys(("hop_weight", "unit_rate", "gap"), "1") | dict.fromkeys(_GROUPS[0], "NC")
+_AXES |= dict.fromkeys(("radios", *_GROUPS[1]), "N") | {"leakage": "E2"}
+_AXES |= dict.fromkeys(("offer_progress", "signal", "fading", "interference"), "E")
 _INDICES = {"links": "N", "clients": "N", "servers": "N", "conflicts": "E", "next_type": "C"}
 
 
@@ -37,6 +55,12 @@ class Reader(NamedTuple):
     columns: int
     needed: tuple[str, ...]
     optional: tuple[str, ...] = ()
+    before: tuple[Step, ...] = ()
+    decide: Step = decide
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return *self.before, self.step
 
 
 READERS = {
@@ -56,6 +80,14 @@ READERS = {
         _OFFERS,
         ("conflicts", "offer_packets", "hop_weight", *_JOBS),
     ),
+    "resources": Reader(
+        _resource_features.read_resources,
+        _resource_features.COLUMNS,
+        _OFFERS,
+        ("conflicts", "offer_packets", "offer_progress", "hop_weight", "radios", *_JOBS, *sum(_GROUPS, ())),
+        (take_notes,),
+        _resource_features.decide_resources,
+    ),
     "nodes": Reader(_queue_features.read_nodes, _queue_features.NODE_COLUMNS, (), ("transit",)),
 }
 
@@ -65,19 +97,21 @@ def action_shape(control: str, obs: Batch) -> tuple[int, ...]:
     (envs, nodes, types), links = obs["queue"].shape, obs["links"].shape[1]
     if control == "offload":
         return envs, obs["clients"].shape[1] * types
+    if control == "resources":
+        return envs, links * (1 + ("signal" in obs)) + nodes * (2 * types + 1)
     return {"schedule": (envs, links), "full": (envs, links + 2 * nodes * types), "nodes": (envs, nodes)}.get(
         control, (envs, nodes, types)
     )
 
 
-def choices_of(control: str, obs: Batch) -> int:
+def choices_of(control: str, obs: Batch, most: int = _destination_features.OPTIONS) -> int:
     """The rows of each site under `offload`, and otherwise 0."""
     if control != "offload":
         return 0
-    return min(_destination_features.FIRST_SERVER + obs["servers"].shape[1], _destination_features.OPTIONS)
+    return min(_destination_features.FIRST_SERVER + obs["servers"].shape[1], most)
 
 
-def sights_on(control: str, obs: Batch) -> Sights:
+def sights_on(control: str, obs: Batch, most_choices: int = _destination_features.OPTIONS) -> Sights:
     """Ready for the control's reader. Arrays of the environment's own types are read in place."""
     reader = READERS[control]
     fields = _checked(obs, reader)
@@ -89,9 +123,10 @@ def sights_on(control: str, obs: Batch) -> Sights:
     places = int(np.prod(action_shape(control, fields)[1:]))
     lanes = np.zeros(envs, LANE)
     lanes["first_node"], lanes["first_place"] = np.arange(envs) * nodes, np.arange(envs) * places
+    lanes["choices"] = choices = choices_of(control, fields, most_choices)
     sights.add("lane", lanes, per_lane=True)
 
-    rows = envs * places * (choices_of(control, fields) or 1)
+    rows = envs * places * (choices or 1)
     pairs = {"bias": links * types, "nodes": links}.get(
         control, fields.get("conflicts", lanes[:, None]).shape[1]
     )
@@ -122,7 +157,8 @@ def require_conflicts(control: str, obs: Batch) -> None:
 
 def _checked(obs: Batch, reader: Reader) -> dict[str, np.ndarray]:
     """Compiled code trusts every shape and index, so none gets there unchecked."""
-    needed = (*_ALWAYS, *reader.needed, *["energy_price"] * ("power" in obs and "power" in reader.optional))
+    groups = [group for group in _GROUPS if group[0] in reader.optional and obs.keys() & group]
+    needed = (*_ALWAYS, *reader.needed, *(name for group in groups for name in group))
     if missing := [name for name in needed if name not in obs]:
         raise InputError(f"the observation lacks the field {missing[0]!r}; is it of the agent's control?")
     fields = {

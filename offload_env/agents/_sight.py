@@ -15,7 +15,8 @@ from offload_env.engine._native import DirectoryType, opener, step_fails
 from offload_env.engine._state import World
 from offload_env.engine._tables import record, tables_of
 
-LANE = record(first_node="i8", first_place="i8", hop="f8")  # its share of a batch's numbering, and h
+# Its share of a batch's numbering, h, and the rows of a site under `offload`.
+LANE = record(first_node="i8", first_place="i8", hop="f8", choices="i8")
 USED = record(rows="i8", arcs="i8")
 
 
@@ -49,6 +50,19 @@ class Sight:
     power: Annotated[np.ndarray, np.float32, 2]
     energy_price: Annotated[np.ndarray, np.float32, 1]
     hop_weight: Annotated[np.ndarray, np.float32, 1]
+    offer_progress: Annotated[np.ndarray, np.float32, 1]
+    queue_packets: Annotated[np.ndarray, np.float32, 2]
+    head_size: Annotated[np.ndarray, np.float32, 2]
+    radios: Annotated[np.ndarray, np.float32, 1]
+    battery: Annotated[np.ndarray, np.float32, 1]
+    harvest: Annotated[np.ndarray, np.float32, 1]
+    charge: Annotated[np.ndarray, np.float32, 1]
+    signal: Annotated[np.ndarray, np.float32, 1]
+    fading: Annotated[np.ndarray, np.float32, 1]
+    unit_rate: Annotated[np.ndarray, np.float32, 1]
+    gap: Annotated[np.ndarray, np.float32, 1]
+    leakage: Annotated[np.ndarray, np.float32, 2]
+    interference: Annotated[np.ndarray, np.float32, 1]
     lane: Annotated[Any, LANE, 0]
 
     # The graph of a whole batch. Each environment adds its rows and arcs.
@@ -76,6 +90,7 @@ class Sight:
     sums: Annotated[np.ndarray, np.float32, 2]
     node_sums: Annotated[np.ndarray, np.float32, 2]
     outputs: Annotated[np.ndarray, np.float32, 1]
+    heads: Annotated[np.ndarray, np.float32, 2]  # all outputs of each row, where it has several
     action: Annotated[np.ndarray, np.float64, 1]
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from offload_env.agents._destination_features import OPTIONS
 from offload_env.agents._reading import READERS, Batch, choices_of, sights_on
 from offload_env.engine._state import NONE
 
@@ -44,6 +45,12 @@ def full_sites(obs: Batch) -> Sites:
     return Reading("full", obs).sites()
 
 
+def resource_sites(obs: Batch) -> Sites:
+    """A site per link and queue that can matter now. Each has several outputs, which only a `CompiledAgent`
+    turns into an action."""
+    return Reading("resources", obs).sites()
+
+
 def node_sites(obs: Batch) -> Sites:
     """The physical graph, for a critic. A node's weight is 1 plus the jobs that wait there."""
     return Reading("nodes", obs).sites()
@@ -52,17 +59,17 @@ def node_sites(obs: Batch) -> Sites:
 class Reading:
     """Gives the sites of a batch as it is now, so it can follow an environment's live observation."""
 
-    def __init__(self, control: str, obs: Batch) -> None:
-        self._sights = sights_on(control, obs)
-        self._control, self._choices = control, choices_of(control, obs)
+    def __init__(self, control: str, obs: Batch, most_choices: int = OPTIONS) -> None:
+        self._sights = sights_on(control, obs, most_choices)
+        self._control, self._choices = control, choices_of(control, obs, most_choices)
 
     def sites(self) -> Sites:
         sights, choices = self._sights, self._choices
         sights["used"][()] = 0, 0
-        sights.run([READERS[self._control].step])
+        sights.run(READERS[self._control].steps)
         rows, arcs = sights["used"].item()
         edges = sights["arcs"][:, :arcs].copy()
-        if self._control in ("schedule", "full"):
+        if self._control in ("schedule", "full", "resources"):
             edges = np.concatenate([_sharing_a_node(sights["ends"][:rows]), edges], axis=1)
         return Sites(
             sights["features"][:rows].copy(),

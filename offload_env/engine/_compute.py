@@ -10,7 +10,7 @@ from offload_env.engine._leave import count_finished, record
 from offload_env.engine._native import prefetch
 from offload_env.engine._queues import dequeue, discard, drawn_size, is_scattered, may_wait, push
 from offload_env.engine._state import NONE, World
-from offload_env.engine.jobs._costs import charge_delay
+from offload_env.engine.jobs._costs import charge_delay, count_joules
 from offload_env.engine.jobs._sizes import is_drawn
 from offload_env.engine.tracing._events import note
 from offload_env.engine.tracing._tables import STARTED
@@ -202,7 +202,7 @@ def _start_stage(
     run.station = index * len(world.types) + kind
     joules = count * account.compute / world.service[index, kind].rate * (stretch * speed * speed)
     account.joules += joules
-    world.totals[world.tasks[run.task].type].joules_now += joules
+    count_joules(world, run, joules)
     if holder == NONE:
         push(world, world.served[0], started)
     else:

@@ -15,6 +15,7 @@ from offload_env.engine._queues import (
     push,
 )
 from offload_env.engine._state import RESULTS, World
+from offload_env.engine.jobs._costs import count_joules
 from offload_env.engine.tracing._events import note
 from offload_env.engine.tracing._tables import HOPPED, PART_SENT
 
@@ -88,9 +89,7 @@ def pay(world: World, made: Any, run: Any, share: float, effort: float) -> None:
         sender, receiver = world.accounts[made.sender], world.accounts[made.receiver]
         sender.joules += sender.send * effort * share
         receiver.joules += receiver.receive * share
-        world.totals[world.tasks[run.task].type].joules_now += (
-            sender.send * effort + receiver.receive
-        ) * share
+        count_joules(world, run, (sender.send * effort + receiver.receive) * share)
 
 
 @compiled

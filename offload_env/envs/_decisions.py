@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
+from offload_env.agents._destination_features import OPTIONS
 from offload_env.agents._reading import HIDES_CONFLICTS, Batch, action_shape
 from offload_env.agents._rows import LARGEST_FEATURE
 from offload_env.agents._sites import Reading, Sites
@@ -28,6 +29,50 @@ _MOST_IDLE_SLOTS = 100_000  # searched for a decision, before the scenario count
 _MOST_IDLE_EPISODES = 200
 
 
+class Form:
+    """How the sites of a whole network become single observations, and single actions come back."""
+
+    control: str
+    columns: int
+    most_choices = OPTIONS
+
+    def actions(self) -> spaces.Space[Any]:
+        raise NotImplementedError
+
+    def views(self, sites: Sites) -> np.ndarray:
+        """The observation of each site."""
+        raise NotImplementedError
+
+    def translated(self, sites: Sites, which: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """From the actions at some sites to those of EdgeOffload-v0."""
+        raise NotImplementedError
+
+    def both_spaces(self) -> tuple[spaces.Box, spaces.Space[Any]]:
+        return spaces.Box(-LARGEST_FEATURE, LARGEST_FEATURE, (self.columns,), np.float32), self.actions()
+
+    def reading(self, obs: Batch) -> Reading:
+        return Reading(self.control, obs, self.most_choices)
+
+    def everywhere(self, decide: Callable[[np.ndarray], Any], obs: Batch) -> np.ndarray:
+        if self.control == "schedule" and "conflicts" not in obs and HIDES_CONFLICTS.get() is None:
+            warnings.warn(
+                "the observation has no conflicts, so it is assumed that no links interfere; make the "
+                "environment with observe_conflicts=True",
+                stacklevel=3,
+            )
+        sites = self.reading(obs).sites()
+        views = self.views(sites)
+        actions = np.zeros(action_shape(self.control, obs), self.actions().dtype)
+        if len(views):
+            chosen = np.asarray(decide(views))
+            if chosen.size != len(views):
+                raise InputError(
+                    f"{len(views)} observations need one action each, not the shape {chosen.shape}"
+                )
+            actions.ravel()[sites.places] = self.translated(sites, np.arange(len(views)), chosen.ravel())
+        return actions
+
+
 @taking(DECISION_ARGUMENTS)
 class DecisionEnv(BaseEnv):
     """A network runs in the background. `reset` stops it at the next decision, and `step` rates that one.
@@ -38,7 +83,7 @@ class DecisionEnv(BaseEnv):
 
     metadata = METADATA | {"render_modes": [mode for mode in RENDER_MODES if mode != "human"]}
     control: ClassVar[str]
-    _columns: ClassVar[int]
+    _form: Form
     _gap: ClassVar[int]  # slots between decisions, so that a learner meets many networks and states
     _look_ahead: ClassVar[int]
     _is_lasting: ClassVar[bool]  # a decision holds in the background until its place is decided again
@@ -52,7 +97,7 @@ class DecisionEnv(BaseEnv):
         if self._settings.render_mode == "human":
             raise InputError("decisions are too far apart to watch; use render_mode='rgb_array' or 'ansi'")
         self.render_mode = self._settings.render_mode
-        self.observation_space, self.action_space = self.both_spaces()
+        self.observation_space, self.action_space = self._form.both_spaces()
         self._viewer = Viewer(self.render_mode)
         self._network: Simulator | None = None
         self._reading: Reading | None = None
@@ -65,7 +110,7 @@ class DecisionEnv(BaseEnv):
     @classmethod
     def both_spaces(cls) -> tuple[spaces.Box, spaces.Space[Any]]:
         """Of observations and of actions. They are the same in every scenario."""
-        return spaces.Box(-LARGEST_FEATURE, LARGEST_FEATURE, (cls._columns,), np.float32), cls._actions()
+        return cls._form.both_spaces()
 
     @classmethod
     def everywhere(cls, decide: Callable[[np.ndarray], Any], obs: Batch) -> np.ndarray:
@@ -73,23 +118,7 @@ class DecisionEnv(BaseEnv):
 
         `decide` takes this environment's observations, a row each, and gives an action for each.
         """
-        if cls.control == "schedule" and "conflicts" not in obs and HIDES_CONFLICTS.get() is None:
-            warnings.warn(
-                "the observation has no conflicts, so it is assumed that no links interfere; make the "
-                "environment with observe_conflicts=True",
-                stacklevel=2,
-            )
-        sites = Reading(cls.control, obs).sites()
-        views = cls._views(sites)
-        actions = np.zeros(action_shape(cls.control, obs), cls._actions().dtype)
-        if len(views):
-            chosen = np.asarray(decide(views))
-            if chosen.size != len(views):
-                raise InputError(
-                    f"{len(views)} observations need one action each, not the shape {chosen.shape}"
-                )
-            actions.ravel()[sites.places] = cls._translated(sites, np.arange(len(views)), chosen.ravel())
-        return actions
+        return cls._form.everywhere(decide, obs)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -108,7 +137,7 @@ class DecisionEnv(BaseEnv):
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         if not self._is_due:
             raise ResetNeeded("each decision is an episode of its own: call reset() before every step()")
-        value = self._translated(self._sites, np.array([self._site]), self._as_number(action))[0]
+        value = self._form.translated(self._sites, np.array([self._site]), self._as_number(action))[0]
         whole = self._running().actions[0].copy()
         whole[self._sites.places[self._site]] = value
         reward, details = self._rate(whole)
@@ -174,11 +203,11 @@ class DecisionEnv(BaseEnv):
                 if (episodes := episodes + 1) > _MOST_IDLE_EPISODES:
                     break
                 self._begin()
-            self._reading = self._reading or Reading(self.control, self._running().live)
+            self._reading = self._reading or self._form.reading(self._running().live)
             self._sites = self._reading.sites()
             if len(candidates := self._candidates()):
                 self._site = int(candidates[self.np_random.integers(len(candidates))])
-                self._view = self._views(self._sites)[self._site]
+                self._view = self._form.views(self._sites)[self._site]
                 return
             slots = 1
         raise InputError(f"{self._settings.source.label} leaves nothing to decide, since {self._lack}")
@@ -203,20 +232,6 @@ class DecisionEnv(BaseEnv):
             return False
         run_until(self._running().program, self._world, slot)
         return True
-
-    @staticmethod
-    def _actions() -> spaces.Space[Any]:
-        raise NotImplementedError
-
-    @staticmethod
-    def _views(sites: Sites) -> np.ndarray:
-        """This environment's observation of each site."""
-        raise NotImplementedError
-
-    @staticmethod
-    def _translated(sites: Sites, which: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        """From this environment's actions at some sites to those of EdgeOffload-v0."""
-        raise NotImplementedError
 
     def _candidates(self) -> np.ndarray:
         """The sites whose decision can make a difference in this slot."""

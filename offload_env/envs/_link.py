@@ -7,12 +7,29 @@ from gymnasium import spaces
 
 from offload_env.agents._link_features import CONTEST_COLUMNS, add_rivals
 from offload_env.agents._sites import Sites
-from offload_env.envs._decisions import DecisionEnv
+from offload_env.envs._decisions import DecisionEnv, Form
 from offload_env.envs._rollout import Fork
 from offload_env.support._errors import ActionError
 
 _ACTION_SCALE = 0.2  # so that a learner's first, wide exploration stays near SP-BP
 _COST_UNIT = 10
+
+
+class _Contest(Form):
+    control, columns = "schedule", CONTEST_COLUMNS
+
+    def actions(self) -> spaces.Box:
+        return spaces.Box(-1, 1, (1,), np.float32)
+
+    def views(self, sites: Sites) -> np.ndarray:
+        views = np.zeros((len(sites.places), CONTEST_COLUMNS), np.float32)
+        add_rivals()(sites.features, sites.edges, sites.weights, np.empty_like(sites.places), views)
+        return views
+
+    def translated(self, sites: Sites, which: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        if np.isnan(actions).any():
+            raise ActionError("the action is NaN")
+        return (_ACTION_SCALE * actions.clip(-1, 1)).astype(np.float32)
 
 
 class EdgeLinkEnv(DecisionEnv):
@@ -43,25 +60,9 @@ class EdgeLinkEnv(DecisionEnv):
     """
 
     control = "schedule"
-    _columns, _gap, _look_ahead = CONTEST_COLUMNS, 4, 30
+    _form, _gap, _look_ahead = _Contest(), 4, 30
     _lack = "no two links in conflict ever have jobs to send"
     _is_lasting = False
-
-    @staticmethod
-    def _actions() -> spaces.Box:
-        return spaces.Box(-1, 1, (1,), np.float32)
-
-    @staticmethod
-    def _views(sites: Sites) -> np.ndarray:
-        views = np.zeros((len(sites.places), CONTEST_COLUMNS), np.float32)
-        add_rivals()(sites.features, sites.edges, sites.weights, np.empty_like(sites.places), views)
-        return views
-
-    @staticmethod
-    def _translated(sites: Sites, which: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        if np.isnan(actions).any():
-            raise ActionError("the action is NaN")
-        return (_ACTION_SCALE * actions.clip(-1, 1)).astype(np.float32)
 
     def _candidates(self) -> np.ndarray:
         return np.flatnonzero(np.bincount(self._sites.edges[0]))

@@ -27,6 +27,7 @@ _KNOWN = {
     "spbp_resources": (_palette.ORANGE, "H"),
     "gcn_lgs": (_palette.BLACK, "*"),
     "gcn_full": (_palette.WINE, "p"),
+    "gcn_all": (_palette.ROSE, "8"),
     "ppo_schedule": (_palette.INDIGO, "<"),
     "ppo_bias": (_palette.TEAL, ">"),
     "ppo_offload": (_palette.SAND, "d"),

@@ -76,3 +76,19 @@ def test_a_short_stock_run_learns(algorithm, name, reference, at_most):
     model = algorithm("MlpPolicy", gym.make(name), seed=0).learn(6_000)
     table = evaluate([reference, model], networks=range(2000, 2004), instances=2, horizon=200, workers=1)
     assert summarize(table)["ratio"][1] < at_most
+
+
+@pytest.mark.parametrize("algorithm", [DQN, MaskablePPO])
+def test_a_model_keeps_the_servers_that_it_was_offered_live_and_loaded(algorithm, tmp_path):
+    env = EdgeDispatchEnv("solar", servers_offered=2, count_energy=True, energy_price=1, nodes=30)
+    model = untrained(algorithm, env)
+
+    def decide(views):
+        masks = {"action_masks": env.action_masks_of(views)} if algorithm is MaskablePPO else {}
+        return model.predict(views, deterministic=True, **masks)[0]
+
+    expected = makespans(Policy(functools.partial(env.everywhere, decide), "offload", batched=True))
+    assert makespans(model) == expected != makespans("spbp_spbp")
+    model.save(tmp_path / "model")
+    with pytest.warns(UserWarning, match="assumed"):
+        assert makespans(algorithm.load(tmp_path / "model")) == expected

@@ -7,6 +7,7 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
+from safetensors.numpy import load_file
 from support import DATA, ROOT, jobs_of, line, lone_client, make, random_document
 
 from offload_baselines import Policy, PolicyError, evaluate, load_results, summarize, write_report
@@ -83,11 +84,15 @@ def test_the_table_is_identical_with_one_process_and_two():
 
 
 @pytest.mark.extra("cluster")
-def test_the_table_is_identical_on_a_ray_cluster_of_two_nodes(tmp_path):
+@pytest.mark.extra("learn")
+def test_tables_and_weights_are_identical_on_a_ray_cluster_of_two_nodes_that_loses_a_worker(tmp_path):
     command = [sys.executable, ROOT / "tests" / "ray_cluster.py", tmp_path]
     result = subprocess.run(command, capture_output=True, text=True, timeout=500)
     assert result.returncode == 0, result.stderr
     assert len(list(tmp_path.glob("node-*"))) == 2
+    assert (tmp_path / "lost").exists()
+    spread, alone = (load_file(tmp_path / run / "checkpoint.safetensors") for run in ("spread", "alone"))
+    np.testing.assert_equal(spread, alone)
     assert pd.read_csv(tmp_path / "suite" / "scores.csv")["value"][0] > 1
     assert (tmp_path / "ray" / "episodes.csv").read_text() == (
         tmp_path / "local" / "episodes.csv"

@@ -69,9 +69,9 @@ def test_a_functions_episodes_do_not_pass_for_an_agents(version, tmp_path):
 
 @pytest.fixture
 def suite(monkeypatch):
-    monkeypatch.setattr(
-        "offload_baselines.suite._benchmark.TASKS", {"plain": {"scenario": "small", "horizon": 30}}
-    )
+    tasks = {"plain": {"scenario": "small", "horizon": 30}}
+    monkeypatch.setattr("offload_baselines.suite._benchmark.SUITES", {1: tasks, 2: tasks})
+    monkeypatch.setattr("offload_baselines.suite._benchmark.BEST_RULES", {"plain": "nearest"})
     monkeypatch.setattr("offload_baselines.suite._tasks.NETWORKS", 2)
     monkeypatch.setattr("offload_baselines.suite._tasks.INSTANCES", 1)
 

@@ -15,7 +15,7 @@ from offload_env import InputError, Scenario, import_topology
 from offload_env.agents import DESIGNS
 
 LEARNED = ["gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload"]
-SHIPPED_AGENTS = [*LEARNED, "gcn_full"]
+SHIPPED_AGENTS = [*LEARNED, "gcn_full", "gcn_all"]
 
 
 def busy_observation(scenario="geometric", **arguments):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from support import assert_refused, cli
 
-from offload_baselines import TASKS, Policy, benchmark, evaluate, play, print_scores, summarize
+from offload_baselines import SUITES, TASKS, Policy, benchmark, evaluate, play, print_scores, summarize
 from offload_baselines.suite._scores import score
 from offload_env import InputError, Source
 
@@ -19,12 +19,13 @@ PINNED = {
 }
 
 
-@pytest.mark.parametrize("task", TASKS)
-def test_the_episodes_of_version_1_are_pinned(task):
+@pytest.mark.parametrize("task", SUITES[2])
+def test_the_episodes_of_both_suites_are_pinned(task):
     """The scenarios of three pairs of seeds, and what the reference makes of one."""
-    source = Source(**TASKS[task])
+    assert {name: SUITES[2][name] for name in list(PINNED)[:6]} == TASKS == SUITES[1]
+    source = Source(**SUITES[2][task])
     digests = "".join(source.scenario(*seeds).digest() for seeds in [(0, 0), (4, 7), (9, 9)])
-    jobs = play("joint_spbp", network=4, instance=7, **TASKS[task]).jobs
+    jobs = play("joint_spbp", network=4, instance=7, **SUITES[2][task]).jobs
     assert (hashlib.sha256(digests.encode()).hexdigest()[:12], len(jobs), jobs.makespan.sum()) == PINNED[task]
 
 
@@ -34,7 +35,10 @@ def small_suite(monkeypatch):
         "plain": {"scenario": "small", "horizon": 40},
         "real": {"scenario": "apps", "horizon": 40, "nodes": 20},
     }
-    monkeypatch.setattr("offload_baselines.suite._benchmark.TASKS", tasks)
+    more = tasks | {"cell": {"scenario": "cell", "horizon": 30, "nodes": 15}}
+    rules = {"plain": "spbp_maxu", "real": "spbp_tuned", "cell": "local"}
+    monkeypatch.setattr("offload_baselines.suite._benchmark.SUITES", {1: tasks, 2: more})
+    monkeypatch.setattr("offload_baselines.suite._benchmark.BEST_RULES", rules)
     monkeypatch.setattr("offload_baselines.suite._tasks.NETWORKS", 3)
     monkeypatch.setattr("offload_baselines.suite._tasks.INSTANCES", 2)
 
@@ -55,6 +59,29 @@ def test_scores_are_those_of_evaluate_and_a_task_that_cannot_be_played_leaves_no
     print_scores(scores)
     assert "joint_lp cannot play real: policy 'joint_lp' failed" in capsys.readouterr().out
     assert list(benchmark(["nearest"], ["plain"])["task"]) == ["plain"]
+
+
+def test_suite_2_adds_the_ratio_to_each_tasks_rule_and_shares_a_folder(small_suite, tmp_path, capsys):
+    first = benchmark(["random"], out=tmp_path, workers=1)
+    scores = benchmark(["random", "local"], suite=2, out=tmp_path, workers=1)
+    assert "rule" not in first
+    assert scores["ratio"][:2].tolist() == first["ratio"][:2].tolist()
+    found = scores.set_index(["policy", "task"])
+    assert found.loc["random", "rule"][:3].tolist() == ["spbp_maxu", "spbp_tuned", "local"]
+    table = evaluate(["spbp_tuned", "random"], "apps", None, 3, 2, horizon=40, nodes=20)
+    ends = summarize(table, "spbp_tuned").iloc[1][["ratio", "ratio_low", "ratio_high"]].tolist()
+    assert found.loc[("random", "real")].filter(like="ratio_to_rule").tolist() == pytest.approx(ends)
+    *tasks, overall = found.loc["random", "ratio_to_rule"]
+    assert overall == pytest.approx(np.prod(tasks) ** (1 / 3))
+    table = evaluate(["local", "random"], "cell", None, 1, 6, horizon=30, nodes=15)
+    assert tasks[2] == pytest.approx(summarize(table, "local")["ratio"][1])
+    assert found.loc[("local", "cell"), "ratio_to_rule"] == 1
+    print_scores(scores)
+    assert "The best rule is local on cell." in capsys.readouterr().out
+    with pytest.raises(InputError, match="--suite 2"):
+        benchmark(["random"], ["cell"])
+    with pytest.raises(InputError, match="suite"):
+        benchmark(["random"], suite=3)
 
 
 def test_training_seeds_are_one_entry_whose_interval_covers_them(small_suite):

@@ -33,7 +33,8 @@ def scenario_of(seed, used):
 @given(seed=seeds, control=controls, used=features | st.just(set()))
 def test_an_agent_plays_the_same_episode_inside_the_engine_and_outside(seed, control, used):
     scenario, agent = scenario_of(seed, used), random_agent(control, seed)
-    env, rollout = make(scenario, control, observe_conflicts=True), Rollout(Source(scenario))
+    env = make(scenario, control, observe_conflicts=True)
+    rollout = Rollout(Source(scenario))
     outside = jobs_of(env, lambda obs: agent(as_batch(obs))[0], seed=3)
     rollout.reset(agent, 0, 3)
     rollout.run()

@@ -172,3 +172,33 @@ def test_mistakes_are_named_and_lose_nothing():
         EdgeLinkEnv(control="bias")
     with pytest.raises(InputError, match="no two links in conflict"):
         EdgeLinkEnv(scenario({"c": 0, "S": 1}, {"cS": 3}, {"c": [1] * 5}, 5)).reset(seed=0)
+
+
+def test_every_server_of_cell_can_be_offered():
+    env, chosen = EdgeDispatchEnv("cell", servers_offered=5), set()
+    assert (env.observation_space.shape, env.action_space.n) == ((119,), 7) == (env.both_spaces()[0].shape, 7)
+    assert env.reset(seed=0)[0].shape == (119,)
+    assert env.action_masks().all()
+    batch = as_batch(make("cell", "offload").reset(seed=0)[0])
+    for option in range(7):
+        chosen.add(env.everywhere(lambda views, option=option: np.full(len(views), option), batch)[0, 0])
+    assert chosen == set(range(7))
+    assert EdgeDispatchEnv("cell").action_space.n == 6
+
+
+@pytest.mark.parametrize(("action", "joules"), [(1, 3 / 0.5), (2, 2 / 10 + 5 / 10 + 7 / 2)])
+def test_the_reward_can_count_the_joules_of_the_decided_jobs_alone(action, joules):
+    """The client computes at 3 J a slot, and sends at 2. A receives at 5, and computes at 7."""
+    document = chain(types=[{"priority": 4}], energy_price=0.5).to_dict()
+    document["nodes"][0]["power"] = {"send": 2, "compute": 3}
+    document["nodes"][1]["power"] = {"receive": 5, "compute": 7}
+    document["tasks"].append(document["tasks"][0] | {"source": "B"})
+    document["nodes"][2] |= {"role": "client", "power": {"compute": 100}}
+    plain, counting = (EdgeDispatchEnv(Scenario.from_dict(document), count_energy=on) for on in (False, True))
+    seed = next(seed for seed in range(50) if plain.reset(seed=seed) and plain._site == 0)
+    counting.reset(seed=seed)
+    delay, (_, reward, _, _, info) = plain.step(action)[4]["delay"], counting.step(action)
+    assert (info["delay"], info["joules"]) == (delay, pytest.approx(joules))
+    assert reward == pytest.approx(-math.log(delay + 0.5 * joules / 4))
+    with pytest.warns(UserWarning, match="count_energy has no effect"):
+        EdgeDispatchEnv("cell", count_energy=True)

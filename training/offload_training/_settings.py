@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from offload_env import InputError, Source
 from offload_env.arguments import SCENARIO_ARGUMENTS
-from offload_env.internal import amount, one_of, quoted, whole
+from offload_env.internal import amount, flag, one_of, quoted, shown, whole
 
 
 class _Defaults(NamedTuple):
@@ -24,6 +24,7 @@ _ALGORITHMS = {
 TWINS = 4  # environments come in groups that meet the same jobs and channels
 
 
+_OPTIONS = {"loads": "--load", "parameters": "--set", "scenarios": "--scenario"}
 _ARGUMENTS = [name for name in SCENARIO_ARGUMENTS if name != "load"]
 
 
@@ -44,7 +45,7 @@ class TrainSettings:
     """
 
     control: str = "schedule"
-    """schedule, bias, offload or full."""
+    """schedule, bias, offload, full or, for gcn, resources."""
     algo: str = "ppo"
     """ppo; gcn, the same network by evolution strategies; or gcn-mwis, the GCN of `mwis.solve`."""
     scenario: Any = "paper"
@@ -71,12 +72,21 @@ class TrainSettings:
 
     parameters: dict[str, Any] | None = None
     """A generator's or a function's own parameters."""
+    scenarios: Sequence[Any] | None = None
+    """Several, in the place of `scenario`, for one agent on all. Each weighs by its ratio."""
+    widen: bool | None = None
+    """For gcn: each training episode draws its load, size, rates and prices around the scenario's own."""
 
     def __post_init__(self) -> None:
-        one_of("control to train", self.control, ["schedule", "bias", "offload", "full"])
+        one_of("control to train", self.control, ["schedule", "bias", "offload", "full", "resources"])
         defaults = _ALGORITHMS[one_of("algo", self.algo, _ALGORITHMS)]
         if self.algo == "gcn-mwis" and self.control != "schedule":
             raise InputError(f"algo {self.algo} trains a scheduler, so the control must be schedule")
+        for name, is_set in (("the control resources", self.control == "resources"), ("widen", self.widen)):
+            if is_set and self.algo != "gcn":
+                raise InputError(f"{name} needs evolution; say --algo gcn")
+        self.widen = flag("widen", self.widen or False) or None
+        self._check_scenarios()
         for name, value in defaults._asdict().items():
             if getattr(self, name) is None:
                 setattr(self, name, value)
@@ -85,7 +95,7 @@ class TrainSettings:
                 setattr(self, name, os.fspath(getattr(self, name)))
         if self.model is not None and self.algo != "ppo":
             raise InputError(f"a model of your own is trained by ppo, not by {self.algo}")
-        given = {name: getattr(self, name) for name in ("mix", "parameters", *_ARGUMENTS)}
+        given = {name: getattr(self, name) for name in ("mix", "scenarios", "parameters", *_ARGUMENTS)}
         given |= {"scenario": self.scenario != "paper", "load": len(self.loads)}
         for name in [name for name, value in given.items() if value and self.algo == "gcn-mwis"]:
             raise InputError(f"gcn-mwis trains on random graphs, so it has no use for {name}; leave that out")
@@ -94,6 +104,21 @@ class TrainSettings:
         self.learning_rate = amount("learning_rate", self.learning_rate)
         if whole("envs", self.envs, TWINS) % TWINS:
             raise InputError(f"envs must be a multiple of {TWINS}, not {self.envs}")
+
+    def _check_scenarios(self) -> None:
+        given = self.scenarios
+        if given is None:
+            return
+        if not isinstance(given, (list, tuple)) or not given:
+            raise InputError(f"scenarios must be a list that is not empty, not {shown(given)}")
+        if self.scenario != "paper" or self.mix:
+            raise InputError("scenarios takes the place of scenario and mix, so put those into its list")
+        self.scenarios = [os.fspath(each) if isinstance(each, os.PathLike) else each for each in given]
+
+    def _each(self) -> list["TrainSettings"]:
+        """Those of each of the `scenarios`."""
+        each = self.scenarios or [self.scenario]
+        return [dataclasses.replace(self, scenario=one, scenarios=None) for one in each]
 
     def _source(self) -> Source:
         """At the scenario's own load and horizon."""
@@ -111,15 +136,20 @@ class TrainSettings:
         for name in ("scenario", "mix", "model"):
             if not isinstance(record[name], (str, type(None))):
                 record[name] = f"<{'Model' if name == 'model' else Source(record[name]).label}>"
+        if self.scenarios:
+            names = [x if isinstance(x, str) else f"<{Source(x).label}>" for x in self.scenarios]
+            record["scenarios"] = names
         return record
 
     def command(self) -> str:
         """The command line that repeats the run, given an --out and a FILE.py:NAME for each Python object."""
         words = ["edge-offload", "train"]
         for name, value in self.as_record().items():
-            flag = {"loads": "--load", "parameters": "--set"}.get(name, "--" + name.replace("_", "-"))
+            option = _OPTIONS.get(name, "--" + name.replace("_", "-"))
             if name == "parameters":
                 value = [f"{key}={each!r}" for key, each in (value or {}).items()]
-            for each in value if isinstance(value, list) else [value]:
-                words += [] if each is None else [flag, str(each)]
+            for each in (
+                [] if name == "scenario" and self.scenarios else value if isinstance(value, list) else [value]
+            ):
+                words += [] if each is None else [option] if each is True else [option, str(each)]
         return " ".join(map(quoted, words))

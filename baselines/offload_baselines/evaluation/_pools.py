@@ -1,10 +1,8 @@
 """Worker processes on this machine's cores, or on a Ray cluster."""
 
 import contextlib
-import logging
 import os
 import signal
-import socket
 import threading
 import time
 import warnings
@@ -16,7 +14,7 @@ import joblib
 from offload_baselines.evaluation._parcels import Declined, play_parcel
 from offload_baselines.evaluation._units import Outcome, Unit
 from offload_env import InputError
-from offload_env.internal import require_extra
+from offload_env.internal import ray_cluster
 
 
 def on_cores(parcels: dict[str, bytes], units: Iterator[Unit], count: int) -> Generator[Outcome | Declined]:
@@ -75,13 +73,7 @@ def _serve(parent: int) -> None:
 
 
 def on_ray(parcels: dict[str, bytes], units: Iterator[Unit], address: str) -> Generator[Outcome | Declined]:
-    require_extra("cluster", "a sweep on Ray")
-    import ray
-
-    ours = not ray.is_initialized()
-    if ours:
-        _connect(ray, address)
-    try:
+    with ray_cluster(address, "a sweep on Ray") as ray:
         shared = {name: ray.put(parcel) for name, parcel in parcels.items()}
         remote = ray.remote(scheduling_strategy="SPREAD")(play_parcel)
         window = 2 * max(1, int(ray.cluster_resources().get("CPU", 1)))
@@ -93,24 +85,3 @@ def on_ray(parcels: dict[str, bytes], units: Iterator[Unit], address: str) -> Ge
                 return
             finished, running = ray.wait(running)
             yield ray.get(finished[0])
-    except ray.exceptions.RayError as error:
-        cause = str(error).strip().splitlines()[-1]
-        raise InputError(
-            f"Ray at {address} failed; is edge-offload installed on every node? {cause}"
-        ) from error
-    finally:
-        if ours:
-            ray.shutdown()
-
-
-def _connect(ray: Any, address: str) -> None:
-    host, _, port = address.removeprefix("ray://").rpartition(":")
-    try:
-        if address not in ("auto", "local"):  # Ray itself retries a wrong address for many minutes
-            socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
-        ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
-    except (OSError, ValueError, OverflowError) as error:
-        raise InputError(
-            f"no Ray cluster answers at {address!r} (HOST:PORT or auto inside it, ray://HOST:10001 "
-            f"outside): {error}"
-        ) from None

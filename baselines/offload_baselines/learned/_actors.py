@@ -70,6 +70,8 @@ class Actor(nn.Module):
     ) -> None:
         super().__init__()
         self.control, self.design, self.model = control, DESIGNS[control], model or Model()
+        if self.design.outputs > 1 and (self.model.network or self.model.features):
+            raise InputError(f"the control {control} has only its built-in network and features")
         self.sites = self.model.features or self.design.sites
         self._sample = sample
         sites = None if sample is None else self.sites(sample)
@@ -78,7 +80,9 @@ class Actor(nn.Module):
         self.inputs = sites.features.shape[1] if sites else inputs or self.design.features
         own = self.model.network
         if own is None:
-            self.network: nn.Module = GraphNetwork(self.inputs, self.design.width, self.design.layers)
+            self.network: nn.Module = GraphNetwork(
+                self.inputs, self.design.width, self.design.layers, outputs=self.design.outputs
+            )
         else:
             self.network = copy.deepcopy(own) if isinstance(own, nn.Module) else own(self.inputs)
         if not isinstance(self.network, nn.Module):
@@ -129,6 +133,8 @@ class Actor(nn.Module):
     @torch.inference_mode()
     def act(self, obs: Batch, masks: np.ndarray | None = None) -> np.ndarray:
         """Without exploration. Under `offload`, `masks` can rule out options, as `action_masks()` does."""
+        if self.design.outputs > 1 and (agent := self.compiled()):
+            return agent(obs)
         sites = self.sites(obs)
         outputs = self(sites).cpu().numpy()
         if sites.options is None:

@@ -44,15 +44,17 @@ class LogShareConv(MessagePassing):
 
 
 class GraphNetwork(nn.Module):
-    """A number per vertex, from what lies within `layers` hops. Untrained, it gives exactly 0."""
+    """`outputs` numbers per vertex, from what lies within `layers` hops. Untrained, all are 0."""
 
-    def __init__(self, features: int, width: int, layers: int, layer: type[nn.Module] = ShareConv) -> None:
+    def __init__(
+        self, features: int, width: int, layers: int, layer: type[nn.Module] = ShareConv, outputs: int = 1
+    ) -> None:
         super().__init__()
         self.width = width
         self.embed = nn.Linear(features, width)
         self.layers = nn.ModuleList(layer(width) for _ in range(layers))
         # No bias: under no control does a shift of all outputs mean anything.
-        self.read_out = nn.Linear(features + width, 1, bias=False)
+        self.read_out = nn.Linear(features + width, outputs, bias=False)
         nn.init.zeros_(self.read_out.weight)
 
     @classmethod
@@ -67,7 +69,9 @@ class GraphNetwork(nn.Module):
 
     def compiled(self) -> CompiledNetwork:
         """A copy with today's weights. It is several times quicker where no gradient is needed."""
-        return CompiledNetwork(arrays_of(self), self.embed.in_features, self.width, len(self.layers))
+        return CompiledNetwork(
+            arrays_of(self), self.embed.in_features, self.width, len(self.layers), self.read_out.out_features
+        )
 
     def at(self, sites: Sites) -> Tensor:
         """Its output for each row of the sites' features."""
@@ -81,4 +85,4 @@ class GraphNetwork(nn.Module):
         scale[:, self.width // 4 :] = weights[:, None]
         for layer in self.layers:
             hidden = layer(hidden, edges, scale)
-        return self.read_out(torch.cat([features, hidden], dim=1))[:, 0]
+        return self.read_out(torch.cat([features, hidden], dim=1)).squeeze(1)

@@ -128,9 +128,7 @@ def _own_airtime(view: View, packets: np.ndarray, head: np.ndarray) -> np.ndarra
     return (np.maximum(packets - head, 0) + arriving * head * pace) * pace
 
 
-def _link_factors(
-    view: View, rivals: np.ndarray, is_chosen: np.ndarray, constants: ResourceConstants
-) -> np.ndarray:
+def _link_factors(view: View, is_chosen: np.ndarray, constants: ResourceConstants) -> np.ndarray:
     """With `usage` at a quarter and the rest at 0, the utility would be that of `spbp_maxu`."""
     obs = view.obs
     jobs, has_offer = obs["offer_jobs"], obs["offer_jobs"] > 0

@@ -19,28 +19,30 @@ from offload_baselines.evaluation._sweep import Sweep
 from offload_baselines.evaluation._units import Job, Unit, difference
 from offload_baselines.suite import _tasks
 from offload_baselines.suite._scores import score
-from offload_baselines.suite._tasks import REFERENCE, SUITE_VERSION, TASKS
+from offload_baselines.suite._tasks import BEST_RULES, REFERENCE, SUITES
 from offload_env import InputError, Source
-from offload_env.internal import one_of, write_csv
+from offload_env.internal import one_of, whole, write_csv
 from offload_env.model import FIRST_TRAINING_NETWORK
 
 OVERALL = "overall"
 _TRIAL_SLOTS = 50
 _COLUMNS = ["policy", "task", "ratio", "ratio_low", "ratio_high", "metric", "value", "seeds", "status"]
 _TRAITS = ["wrappers", "forks", "stochastic"]
+_RULE_COLUMNS = ["rule", "ratio_to_rule", "ratio_to_rule_low", "ratio_to_rule_high"]
 
 
 def benchmark(
     policies: Iterable[Any] | Mapping[str, Any],
     tasks: Iterable[str] | None = None,
     *,
+    suite: int = 1,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     ray: str | None = None,
     progress: bool | None = None,
     model: Any = None,
 ) -> pd.DataFrame:
-    """Plays the fixed suite, and returns a row per policy and task, with its ratio to joint SP-BP.
+    """Plays a fixed suite, and returns a row per policy and task, with its ratio to joint SP-BP.
 
     With all the tasks, each policy also gets the row `overall`. A task that a policy cannot play has no ratio
     and the cause as its `status`, and leaves no overall ratio.
@@ -52,7 +54,8 @@ def benchmark(
     Args:
         policies: As for `evaluate`. Or a mapping from names to lists, each with the training seeds of one
             method.
-        tasks: Some names from `TASKS`. The default is all.
+        tasks: Some names from `SUITES[suite]`. The default is all.
+        suite: 1 or 2. Suite 2 has three more tasks, and also gives the ratio to each task's best rule.
         out: A folder for scores.csv and the episodes. A later call resumes there, and reuses what fits.
         workers: As for `evaluate`.
         ray: As for `evaluate`.
@@ -60,48 +63,38 @@ def benchmark(
         model: For training folders that need one; see `get_policy`.
     """
     entries = _entries(policies, model)
-    chosen = distinct("tasks", TASKS if tasks is None else tasks, lambda task: one_of("task", task, TASKS))
-
-    def played(policy: Any, task: str, name: str) -> pd.Series:
-        """The metric, by network and instance."""
-        sweep = Sweep([policy], Source(**TASKS[task]), None, _tasks.NETWORKS, _tasks.INSTANCES)  # type: ignore[arg-type]
-        folder = None if out is None else Path(out, task, _folder_name(name))
-        table = sweep.run(workers=workers, ray=ray, out=folder, progress=progress)
-        if infeasible := (table["status"] != "ok").sum():
-            raise PolicyError(f"it is infeasible in {infeasible} of {len(table)} episodes")
-        return table.set_index(["network", "instance"])["cost" if has_costs(table) else "makespan"]
+    known = SUITES[whole("suite", suite, 1, len(SUITES))]
+    chosen = distinct("tasks", known if tasks is None else tasks, lambda task: _task_of(suite, task))
+    options = {"workers": workers, "ray": ray, "progress": progress}
 
     rows, logs = [], {name: list[np.ndarray]() for name in entries}
-    traits = {name: _traits(members, Source(**TASKS[chosen[0]])) for name, members in entries.items()}  # type: ignore[arg-type]
+    traits = {name: _traits(members, Source(**known[chosen[0]])) for name, members in entries.items()}  # type: ignore[arg-type]
     for task in chosen:
-        reference = played(REFERENCE, task, REFERENCE)
+        episodes = _Episodes(known[task], None if out is None else Path(out, task), options)
+        yardsticks = [episodes.of_rule(rule) for rule in [REFERENCE, BEST_RULES[task]][:suite]]
         for name, members in entries.items():
-            row = {"policy": name, "task": task, "metric": reference.name, "seeds": len(members)}
+            row = {"policy": name, "task": task, "metric": yardsticks[0].name, "seeds": len(members)}
+            row["rule"] = BEST_RULES[task]
             try:
-                values = [
-                    reference if member.spec == REFERENCE else played(member, task, f"{name} {seed}")
-                    for seed, member in enumerate(members)
-                ]
+                values = [episodes.of(member, f"{name} {seed}") for seed, member in enumerate(members)]
             except PolicyError as error:
                 rows.append(row | {"status": "cannot play: " + str(error).rsplit("\n", 1)[0]})
                 continue
             logs[name].append(
-                np.array([np.log(each / reference).groupby("network").mean() for each in values])
+                np.array([[np.log(x / one).groupby("network").mean() for x in values] for one in yardsticks])
             )
-            rows.append(row | score(logs[name][-1]) | {"value": np.mean(values), "status": "ok"})
+            rows.append(row | _ratios(logs[name][-1]) | {"value": np.mean(values), "status": "ok"})
     for name, members in entries.items():
-        _require_different_play(name, members, logs[name])
-    for name in entries if len(chosen) == len(TASKS) else ():
-        row, missing = (
-            {"policy": name, "task": OVERALL, "seeds": len(entries[name])},
-            len(TASKS) - len(logs[name]),
-        )
+        _require_different_play(name, members, [each[0] for each in logs[name]])
+    for name in entries if len(chosen) == len(known) else ():
+        row = {"policy": name, "task": OVERALL, "seeds": len(entries[name])}
+        missing = len(known) - len(logs[name])
         # Several tasks share their networks, so a network counts once, with its mean over the tasks.
         verdict = {"status": f"no score: it cannot play {missing} task(s)"} if missing else {"status": "ok"}
-        rows.append(row | verdict | ({} if missing else score(np.mean(logs[name], axis=0))))
+        rows.append(row | verdict | ({} if missing else _ratios(np.mean(logs[name], axis=0))))
     by_policy = [row | traits[name] for name in entries for row in rows if row["policy"] == name]
-    scores = pd.DataFrame(by_policy, columns=[*_COLUMNS, "suite_version", *_TRAITS])
-    scores["suite_version"] = SUITE_VERSION
+    columns = [*_COLUMNS, "suite_version", *_TRAITS, *_RULE_COLUMNS * (suite > 1)]
+    scores = pd.DataFrame(by_policy, columns=columns).assign(suite_version=suite)
     try:
         if out is not None:
             write_csv(scores, Path(out, "scores.csv"))
@@ -110,6 +103,47 @@ def benchmark(
             f"{error}. The episodes are kept, and the scores are this error's `table`", scores
         ) from None
     return scores
+
+
+def _task_of(suite: int, task: Any) -> str:
+    if isinstance(task, str) and task in SUITES[2] and task not in SUITES[suite]:
+        raise InputError(f"the task {task!r} is in suite 2; say --suite 2, or suite=2 in Python")
+    return one_of("task", task, SUITES[suite])
+
+
+def _ratios(logs: np.ndarray) -> dict[str, float]:
+    """From the log ratios to the reference and, in suite 2, to the best rule."""
+    return {
+        column.replace("ratio", name): value
+        for name, each in zip(("ratio", "ratio_to_rule"), logs, strict=False)
+        for column, value in score(each).items()
+    }
+
+
+class _Episodes:
+    """Plays one task. A result is its metric, by network and instance."""
+
+    def __init__(self, task: Mapping[str, Any], folder: Path | None, options: dict[str, Any]) -> None:
+        self._source, self._folder, self._options = Source(**task), folder, options
+        self._rules: dict[str | None, pd.Series] = {}
+
+    def of_rule(self, rule: str) -> pd.Series:
+        self._rules[rule] = self.of(enter(rule), rule)
+        return self._rules[rule]
+
+    def of(self, member: Entrant, name: str) -> pd.Series:
+        if member.spec in self._rules:
+            return self._rules[member.spec]
+        networks, instances = _tasks.NETWORKS, _tasks.INSTANCES
+        has_one = self._source.count == 1
+        seeds = (1, networks * instances) if has_one else (networks, instances)
+        folder = self._folder and self._folder / _folder_name(name)
+        table = Sweep([member], self._source, None, *seeds).run(out=folder, **self._options)
+        if infeasible := (table["status"] != "ok").sum():
+            raise PolicyError(f"it is infeasible in {infeasible} of {len(table)} episodes")
+        if has_one:  # blocks of instances stand in for networks
+            table = table.assign(network=table["instance"] // instances)
+        return table.set_index(["network", "instance"])["cost" if has_costs(table) else "makespan"]
 
 
 def _entries(policies: Any, model: Any) -> dict[str, list[Entrant]]:

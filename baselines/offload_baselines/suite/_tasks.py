@@ -1,4 +1,4 @@
-"""The suite's tasks. Papers cite them by version, so any change to an episode needs a new one."""
+"""The suites' tasks. Papers cite them by version, so any change to an episode needs a new one."""
 
 from types import MappingProxyType
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from offload_env import Scenario, Source
 
-SUITE_VERSION = 1
 REFERENCE = "joint_spbp"
 NETWORKS, INSTANCES = 10, 10
 _FAILING_SHARE, _OUTAGE_SLOTS = 0.2, 100
@@ -35,4 +34,11 @@ TASKS = MappingProxyType(
         "outages": {"scenario": with_outages, "load": 1},
     }
 )
-"""The benchmark's tasks, each as the arguments of its environment."""
+"""The tasks of suite 1, each as the arguments of its environment."""
+
+_WITH_RADIOS = {name: {"scenario": name, "load": 1} for name in ("cell", "wireless", "solar")}
+SUITES = MappingProxyType({1: TASKS, 2: MappingProxyType(TASKS | _WITH_RADIOS)})
+"""The tasks of each suite, as in `TASKS`."""
+
+# Of the built-in rules, the one with the lowest ratio on each task's own episodes.
+BEST_RULES = MappingProxyType(dict.fromkeys(SUITES[2], "spbp_resources"))

@@ -1,7 +1,18 @@
 """The extended model's cost: delay by priority, misses, and joules."""
 
+from typing import Any
+
 from offload_env.engine._compile import Step, compiled
 from offload_env.engine._state import World
+
+
+@compiled
+def count_joules(world: World, run: Any, joules: float) -> None:
+    """As spent on the run's jobs."""
+    episode, task = world.episode, world.tasks[run.task]
+    world.totals[task.type].joules_now += joules
+    if run.born == episode.metered_slot and task.chooser == episode.metered_place:
+        episode.metered_joules += joules
 
 
 @compiled

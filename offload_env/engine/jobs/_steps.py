@@ -4,6 +4,7 @@ from offload_env.engine._compile import Step, compiled
 from offload_env.engine._leave import finish, remove
 from offload_env.engine._queues import enqueue, expiry, packets_of, pop, type_of, unlist_empty_results
 from offload_env.engine._state import NONE, World
+from offload_env.engine.jobs._costs import count_joules
 from offload_env.scenario._formulas import NEVER
 
 
@@ -77,7 +78,7 @@ def _abort(world: World, node: int, place: int) -> None:
     processor, held, slot = world.processors[place], world.held[place], world.episode.slot
     saved = (processor.free - (slot + 1 - processor.since)) * held.power
     world.accounts[node].joules -= saved
-    world.totals[world.tasks[world.runs[held.run].task].type].joules_now -= saved
+    count_joules(world, world.runs[held.run], -saved)
     processor.free, processor.since, processor.finish_slot = 1.0, slot, NONE
     world.nodes[node].in_service -= 1
 

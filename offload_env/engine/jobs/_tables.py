@@ -13,6 +13,10 @@ EPISODE = {
     "aborts": "?",
     "energy_price": "f8",
     "cost": "f8",  # summed over the slots that are over
+    # A meter on the jobs that one place of an `offload` action has sent off in one slot.
+    "metered_place": "i8",
+    "metered_slot": "i8",
+    "metered_joules": "f8",
 }
 TYPE = record(
     size="i8",  # 0: each job draws one, from `lowest` to `highest`

@@ -17,13 +17,17 @@ def benchmark_command(
     out: flags.Folder,
     task: Annotated[
         list[str] | None,
-        Option(help="paper-4, paper-6, geometric-300, apps, mobile or outages; repeat it. [default: all]"),
+        Option(
+            help="paper-4, paper-6, geometric-300, apps, mobile, outages or, in suite 2, cell, wireless or "
+            "solar; repeat it. [default: all]"
+        ),
     ] = None,
+    suite: Annotated[int, Option(help="1, or 2, which also compares with each task's best rule.")] = 1,
     model: flags.Model = None,
     workers: flags.Workers = None,
     ray: flags.Ray = None,
 ) -> None:
-    """Score policies on the fixed suite of tasks, for results that others can compare with.
+    """Score policies on a fixed suite of tasks, for results that others can compare with.
 
     Example: edge-offload benchmark --policy gcn_lgs --policy mine=runs/0,runs/1,runs/2 --out results/suite
     """
@@ -33,6 +37,7 @@ def benchmark_command(
         scores = benchmark(
             _entries(policy, model),
             task or None,
+            suite=suite,
             out=out,
             workers=workers,
             ray=ray,

@@ -9,13 +9,11 @@ from typer import Option
 
 from offload_env.arguments import SCENARIO_ARGUMENTS
 
-Scenario = Annotated[
-    str,
-    Option(
-        help="paper, paper-single, small, geometric, apps, mobile, cell, wireless, solar, "
-        "a file, a folder or FILE.py:NAME."
-    ),
-]
+SCENARIOS = (
+    "paper, paper-single, small, geometric, apps, mobile, cell, wireless, solar, a file, a folder or "
+    "FILE.py:NAME."
+)
+Scenario = Annotated[str, Option(help=SCENARIOS)]
 Set = Annotated[
     list[str] | None,
     Option(
@@ -34,7 +32,7 @@ Workers = Annotated[int | None, Option(help="Processes. [default: all cores]")]
 Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster (extra: cluster).")]
 POLICIES = (
     "joint_spbp, spbp_spbp, bp_spbp, joint_lp, spbp_maxu, spbp_hol, spbp_expq, spbp_tuned, spbp_resources, "
-    "maxweight, local, nearest, random_server, random, gcn_lgs, gcn_full, ppo_schedule, ppo_bias, "
+    "maxweight, local, nearest, random_server, random, gcn_all, gcn_lgs, gcn_full, ppo_schedule, ppo_bias, "
     "ppo_offload, a training folder, or FILE.py:NAME of a Rule or a Policy."
 )
 

@@ -16,25 +16,39 @@ from offload_env.agents import CompiledAgent
 from offload_env.internal import describe_failure
 from offload_env.model import FIRST_TRAINING_NETWORK
 from offload_training._settings import TrainSettings
+from offload_training.trainers._population import Match
+from offload_training.trainers._trainer import Validation
+from offload_training.trainers._widening import widened
 
 Batch = dict[str, np.ndarray]
 
-_VALIDATION_EPISODES = 48
+_VALIDATION_EPISODES, _FEWEST_FOR_EACH = 48, 8
 _SAMPLE_SLOT = 20
 
 
 class Arena:
-    """Scenarios take turns by round. Each `group` of environments meets the same jobs and channels."""
+    """Each `group` of environments meets the same jobs and channels.
+
+    Under evolution, every round draws from all the `scenarios`. Otherwise they take turns by round.
+    """
 
     def __init__(self, settings: TrainSettings, group: int, model: Model | None = None) -> None:
-        model = model or Model()
-        self._grounds = [_Ground(settings, model, group, _VALIDATION_EPISODES)]
+        model, each = model or Model(), settings._each()
+        episodes = max(_VALIDATION_EPISODES // len(each), _FEWEST_FOR_EACH)
+        self._grounds = [_Ground(one, model, group, episodes) for one in each]
+        self._is_blended, self._group = len(each) > 1 and settings.algo == "gcn", group
+        if len({ground.horizon for ground in self._grounds}) > 1:
+            raise InputError("the scenarios differ in their horizons; give them one with --horizon")
         if settings.mix:
             second = settings._mixed(self.horizon)
             self._grounds.append(_Ground(second, model, group, _VALIDATION_EPISODES // 2))
         self.round_steps = self._grounds[0].count * self.horizon
         turns = math.ceil(len(settings.loads) * group / self._grounds[0].count) or 1
-        rounds = max(turns * len(self._grounds) - 1, len(self._grounds)) if settings.mix else turns
+        rounds = (
+            max(turns * len(self._grounds) - 1, len(self._grounds)) if settings.mix else turns * len(each)
+        )
+        if self._is_blended:
+            rounds = math.ceil(len(each) * max(len(settings.loads), 1) * group / self._grounds[0].count)
         if settings.steps and math.ceil(settings.steps / self.round_steps) < rounds:
             warnings.warn(
                 "so few steps end the run before every load and scenario has had its turn; that takes "
@@ -64,19 +78,28 @@ class Arena:
         """A round's episodes, to step through."""
         return self._ground_of(round_number).start(rng)
 
-    def rollouts(self, agent: CompiledAgent, rng: np.random.Generator, round_number: int) -> list[Rollout]:
-        """A round's episodes, to run inside the engine."""
-        return self._ground_of(round_number).rollouts(agent, rng)
+    def matches(self, rng: np.random.Generator, round_number: int) -> list[Match]:
+        """A round's episodes, one for each environment, to run inside the engine."""
+        if self._is_blended:
+            groups, grounds = self._grounds[0].count // self._group, self._grounds
+            turns = (divmod(round_number * groups + at, len(grounds)) for at in range(groups))
+            drawn = [grounds[place].match_of_turn(turn, rng) for turn, place in turns]
+        else:
+            drawn = self._ground_of(round_number).matches(rng)
+        return [match for match in drawn for _ in range(self._group)]
 
     def _ground_of(self, round_number: int) -> "_Ground":
         turn, place = divmod(round_number, len(self._grounds))
         self._grounds[place].take_turn(turn)
         return self._grounds[place]
 
-    def validate(self, actor: Actor) -> float:
+    def validate(self, actor: Actor) -> Validation:
         """The cost, or minus an own reward, over that of the all-zero action on fixed episodes."""
         ratios = [ground.ratio(actor) for ground in self._grounds]
-        return float(np.mean(ratios) if "reward" in self.problem else np.exp(np.log(ratios).mean()))
+        overall = np.mean(ratios) if "reward" in self.problem else np.exp(np.log(ratios).mean())
+        labels = [ground.source.label for ground in self._grounds]
+        labels = [f"{each} {at}" if labels.count(each) > 1 else each for at, each in enumerate(labels)]
+        return Validation(float(overall), dict(zip(labels, ratios, strict=True)) if len(ratios) > 1 else {})
 
 
 def cost_of(metrics: dict[str, Any]) -> Any:
@@ -112,20 +135,21 @@ class _Ground:
         scenarios += [source.scenario(seed) for seed in range(source.count or 0)]
         self.digest = hashlib.sha256("".join(each.digest() for each in scenarios).encode()).hexdigest()[:16]
         _warn_of_overlap(source, scenarios[0].is_replay)
-        self.has_costs = scenarios[0].features.costs
+        self.has_costs, self._sample, self._widens = scenarios[0].features.costs, scenarios[0], settings.widen
+        self._sources: dict[float, Source] = {}
         own_horizon = min(each.horizon for each in scenarios)
         interference = any(each.has_interference for each in scenarios)
         self._arguments: dict[str, Any] = source.arguments | {
             "horizon": own_horizon,
             "control": settings.control,
-            "observe_conflicts": interference and settings.control in ("schedule", "full"),
+            "observe_conflicts": interference and settings.control in ("schedule", "full", "resources"),
             "observe": model.observe,
             "counters": model.counters,
             "record_jobs": False,
             "autoreset_mode": AutoresetMode.DISABLED,
             "num_threads": 1,  # the networks take most of the time
         }
-        self.count, self._group, self._model, self._source = settings.envs, group, model, source
+        self.count, self._group, self._model, self.source = settings.envs, group, model, source
         self.horizon = own_horizon if settings.horizon is None else settings.horizon
         self._all_loads = loads = settings.loads or [source.load]
         self._loads = np.resize(loads, self.count // group).repeat(group)
@@ -133,8 +157,10 @@ class _Ground:
             "load": np.resize(loads, validation_episodes),
             "network_seed": networks,
         }
-        self._judges = self._rollouts(self._validation["load"], own_horizon)
-        self._players = self._rollouts(self._loads, self.horizon, group)
+        self._judges = [
+            Rollout(source.varied(load=load, horizon=own_horizon), record_jobs=False)
+            for load in self._validation["load"]
+        ]
         if model.reward:
             self.reference, self.jobs_per_reward = self._step_by_step(self._zeros)
         else:
@@ -148,13 +174,7 @@ class _Ground:
         groups = self.count // self._group
         if len(self._all_loads) > groups:
             self._loads = np.roll(self._all_loads, -turn * groups)[:groups].repeat(self._group)
-            self._players = self._rollouts(self._loads, self.horizon, self._group)
             vars(self).pop("_envs", None)
-
-    def _rollouts(self, loads: np.ndarray, horizon: int, group: int = 1) -> list[Rollout]:
-        """A group shares its Source, which then draws their network once."""
-        sources = [self._source.varied(load=load, horizon=horizon) for load in loads[::group]]
-        return [Rollout(source, record_jobs=False) for source in sources for _ in range(group)]
 
     @cached_property
     def judge(self) -> EdgeOffloadVectorEnv:
@@ -167,7 +187,7 @@ class _Ground:
 
     @cached_property
     def _envs(self) -> EdgeOffloadVectorEnv:
-        if self._source.count == 1:
+        if self.source.count == 1:
             return self._make_envs(network_seed=FIRST_TRAINING_NETWORK)
         return self._make_envs(resample_network=True)
 
@@ -178,14 +198,24 @@ class _Ground:
     def start(self, rng: np.random.Generator) -> tuple[EdgeOffloadVectorEnv, Batch]:
         seeds = self._seeds(rng)
         # A padded conflict graph is several times the real one, so such a round keeps to one network.
-        one_network = self._source.count != 1 and self._arguments["observe_conflicts"]
+        one_network = self.source.count != 1 and self._arguments["observe_conflicts"]
         envs = self._make_envs(network_seed=FIRST_TRAINING_NETWORK + seeds[0]) if one_network else self._envs
         return envs, envs.reset(seed=seeds)[0]
 
-    def rollouts(self, agent: CompiledAgent, rng: np.random.Generator) -> list[Rollout]:
-        for rollout, seed in zip(self._players, self._seeds(rng), strict=True):
-            rollout.reset(agent, FIRST_TRAINING_NETWORK + seed, seed)
-        return self._players
+    def matches(self, rng: np.random.Generator) -> list[Match]:
+        """One for each group."""
+        pairs = list(zip(self._loads.tolist(), self._seeds(rng), strict=True))
+        return [self._match(load, seed, rng) for load, seed in pairs[:: self._group]]
+
+    def match_of_turn(self, turn: int, rng: np.random.Generator) -> Match:
+        seed = int(rng.integers(_VALIDATION_EPISODES, 2**31))
+        return self._match(self._all_loads[turn % len(self._all_loads)], seed, rng)
+
+    def _match(self, load: float, seed: int, rng: np.random.Generator) -> Match:
+        if load not in self._sources:
+            self._sources[load] = self.source.varied(load=load, horizon=self.horizon)
+        source = widened(self._sources[load], self._sample, rng) if self._widens else self._sources[load]
+        return Match(source, FIRST_TRAINING_NETWORK + seed, seed)
 
     def _in_engine(self, rule: str | CompiledAgent) -> np.ndarray:
         """Each validation episode's cost."""

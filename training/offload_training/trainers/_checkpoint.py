@@ -7,7 +7,7 @@ from torch import Tensor
 
 from offload_baselines.learned import AgentFolder
 from offload_env import InputError
-from offload_training.trainers._trainer import Trainer
+from offload_training.trainers._trainer import Trainer, Validation
 
 CHECKPOINT = "checkpoint.safetensors"
 _FORMAT, _VERSION = "edge-offload-checkpoint", "1"
@@ -18,6 +18,12 @@ class Progress:
     rounds: int = 0
     seconds: float = 0.0
     curve: list[list[float]] = dataclasses.field(default_factory=list)  # steps and validation ratio
+    by_scenario: dict[str, dict[str, float]] = dataclasses.field(default_factory=dict)  # by steps
+
+    def add(self, steps: int, validation: Validation) -> None:
+        self.curve.append([steps, round(validation.ratio, 5)])
+        if validation.by_scenario:
+            self.by_scenario[str(steps)] = {name: round(x, 5) for name, x in validation.by_scenario.items()}
 
 
 def save(folder: AgentFolder, trainer: Trainer, best: dict[str, Tensor], progress: Progress) -> None:
@@ -25,7 +31,9 @@ def save(folder: AgentFolder, trainer: Trainer, best: dict[str, Tensor], progres
     tensors |= {f"best/{name}": tensor for name, tensor in best.items()}
     for index, moments in trainer.optimizer.state_dict()["state"].items():
         tensors |= {f"optimizer/{index}/{name}": tensor for name, tensor in moments.items()}
-    metadata = {"format": _FORMAT, "version": _VERSION, "progress": json.dumps(dataclasses.asdict(progress))}
+    figures = dataclasses.asdict(progress)
+    metadata = {"format": _FORMAT, "version": _VERSION, "by_scenario": json.dumps(figures.pop("by_scenario"))}
+    metadata["progress"] = json.dumps(figures)
     folder.write_tensors(CHECKPOINT, tensors, metadata)
 
 
@@ -48,4 +56,5 @@ def restore(folder: AgentFolder, trainer: Trainer) -> tuple[dict[str, Tensor], P
     indices = {name.partition("/")[0] for name in under("optimizer/")}
     state = {int(index): under(f"optimizer/{index}/") for index in indices}
     trainer.optimizer.load_state_dict(trainer.optimizer.state_dict() | {"state": state})
-    return under("best/"), Progress(**json.loads(metadata["progress"]))
+    by_scenario = json.loads(metadata.get("by_scenario", "{}"))
+    return under("best/"), Progress(**json.loads(metadata["progress"]), by_scenario=by_scenario)

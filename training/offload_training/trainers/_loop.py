@@ -4,7 +4,6 @@ import copy
 import math
 import time
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -22,21 +21,24 @@ from offload_training.trainers import _checkpoint
 from offload_training.trainers._evolution import Evolution
 from offload_training.trainers._mwis import MwisGradient
 from offload_training.trainers._ppo import PPO
-from offload_training.trainers._trainer import Trainer
+from offload_training.trainers._trainer import Trainer, Validation
 
-_TRAINERS: dict[str, Callable[[TrainSettings, torch.device], Trainer]] = {
-    "ppo": PPO,
-    "gcn": Evolution,
-    "gcn-mwis": MwisGradient,
-}
-_VALIDATIONS = 20
+_VALIDATIONS, _VALIDATIONS_ON_SEVERAL = 20, 8  # on several scenarios, each is dearer
 
 
-def run(settings: TrainSettings, path: Path, device: str, show_progress: bool | None) -> dict[str, Any]:
+def _trainer(settings: TrainSettings, device: torch.device, cluster: Any) -> Trainer:
+    if settings.algo == "gcn":
+        return Evolution(settings, device, cluster)
+    return PPO(settings, device) if settings.algo == "ppo" else MwisGradient(settings, device)
+
+
+def run(
+    settings: TrainSettings, path: Path, device: str, show_progress: bool | None, cluster: Any
+) -> dict[str, Any]:
     folder = AgentFolder(path)
     with one_torch_thread(), threadpool_limits(1), torch.random.fork_rng(devices=[]):
         torch.manual_seed(stream_key("weights", settings.seed))
-        trainer = _TRAINERS[settings.algo](settings, _usable(device))
+        trainer = _trainer(settings, _usable(device), cluster)
         with exclusive(path):
             if folder.exists():
                 _require_same_run(settings, trainer, folder)
@@ -79,7 +81,7 @@ def _validates_as_before(trainer: Trainer, folder: AgentFolder) -> bool:
     elif step != card["steps"]:
         warnings.warn(f"{folder.path} does not show whether its scenario changed; assuming not", stacklevel=2)
         return True
-    return abs(trainer.validate() - ratio) < 1e-4
+    return abs(trainer.validate().ratio - ratio) < 1e-4
 
 
 def _usable(name: str) -> torch.device:
@@ -104,9 +106,13 @@ def _starting_point(
         origin = AgentFolder(settings.start_from)
         origin.card()
         origin.fill(trainer.agent)
-    # Untrained, a built-in agent is the reference itself.
-    ratio = round(trainer.validate(), 5) if settings.start_from or settings.model else 1.0
-    return copy.deepcopy(trainer.agent.state_dict()), _checkpoint.Progress(curve=[[0, ratio]])
+    # Untrained, a built-in agent without hints is the reference itself.
+    is_reference = not (
+        settings.start_from or settings.model or settings.scenarios or settings.control == "resources"
+    )
+    progress = _checkpoint.Progress()
+    progress.add(0, Validation(1.0, {}) if is_reference else trainer.validate())
+    return copy.deepcopy(trainer.agent.state_dict()), progress
 
 
 def _train(
@@ -114,6 +120,7 @@ def _train(
 ) -> None:
     assert settings.steps is not None and settings.learning_rate
     rounds = math.ceil(settings.steps / trainer.round_steps)
+    pause = math.ceil(rounds / (_VALIDATIONS_ON_SEVERAL if settings.scenarios else _VALIDATIONS))
     best, progress = _starting_point(settings, trainer, folder)
     _publish(settings, folder, best, progress, trainer)
 
@@ -130,12 +137,14 @@ def _train(
             figures["steps_per_second"] = trainer.round_steps / (time.monotonic() - started)
             progress.rounds += 1
             steps, note = progress.rounds * trainer.round_steps, ""
-            if progress.rounds % math.ceil(rounds / _VALIDATIONS) == 0 or progress.rounds == rounds:
-                figures["validation_ratio"] = ratio = round(trainer.validate(), 5)
-                if ratio < min(earlier for _, earlier in progress.curve):
+            if progress.rounds % pause == 0 or progress.rounds == rounds:
+                record = min(earlier for _, earlier in progress.curve)
+                progress.add(steps, validation := trainer.validate())
+                figures["validation_ratio"] = ratio = progress.curve[-1][1]
+                figures |= {f"validation/{name}": each for name, each in validation.by_scenario.items()}
+                if ratio < record:
                     best = copy.deepcopy(trainer.agent.state_dict())
-                progress.curve.append([steps, ratio])
-                note = f"validation {ratio:.3f}, best {min(each for _, each in progress.curve):.3f}"
+                note = f"validation {ratio:.3f}, best {min(ratio, record):.3f}"
             progress.seconds += time.monotonic() - started
             _checkpoint.save(folder, trainer, best, progress)
             _publish(settings, folder, best, progress, trainer)
@@ -165,6 +174,8 @@ def _publish(
         "curve": progress.curve,
         "versions": {name: version for name, version in versions().items() if name != "platform"},
     }
+    if parts := progress.by_scenario:
+        details |= {"best_by_scenario": parts.get(str(best_step), {}), "curve_by_scenario": parts}
     latest = copy.deepcopy(trainer.agent.state_dict())
     trainer.agent.load_state_dict(best)
     folder.save(trainer.agent, details)

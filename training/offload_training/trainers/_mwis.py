@@ -13,6 +13,7 @@ from offload_baselines.learned.features import weighted_sites
 from offload_env.internal import adjacency, pairs_within
 from offload_env.model import LocalGreedy
 from offload_training._settings import TrainSettings
+from offload_training.trainers._trainer import Validation
 
 _UPDATES_PER_ROUND = 100
 _WARM_START = 0.15  # share of the run
@@ -48,14 +49,13 @@ class MwisGradient:
         self._validation = random_graphs(np.random.default_rng(1000), _VALIDATION_GRAPHS)
 
     @torch.no_grad()
-    def validate(self) -> float:
+    def validate(self) -> Validation:
         """The weight that plain LGS finds, over the weight found with the factors."""
         edges, weights = self._validation
         factors = self.agent.at(weighted_sites(edges, weights)).double().exp().cpu().numpy()
         scheduler = LocalGreedy(edges, len(weights))
-        return float(
-            weights[scheduler.pick(weights)].sum() / weights[scheduler.pick(weights * factors)].sum()
-        )
+        plain, weighed = (weights[scheduler.pick(each)].sum() for each in (weights, weights * factors))
+        return Validation(float(plain / weighed), {})
 
     def learn(self, rng: np.random.Generator, number: int, rounds: int) -> dict[str, float]:
         done = number / rounds

@@ -20,6 +20,7 @@ from offload_env.agents import CompiledNetwork, Sites, node_sites
 from offload_env.internal import adjacency, describe_failure, incidence
 from offload_training._settings import TWINS, TrainSettings
 from offload_training.trainers._arena import Arena, Batch, own_rewards
+from offload_training.trainers._trainer import Validation
 
 _SEGMENT = 100  # slots between updates
 # The discount and GAE's lambda. A scheduler with a shorter view learns to exploit the critic's errors.
@@ -67,7 +68,7 @@ class PPO:
         self.optimizer = torch.optim.Adam(self.modules.parameters(), foreach=True)
         self.round_steps, self.problem = self._arena.round_steps, self._arena.problem
 
-    def validate(self) -> float:
+    def validate(self) -> Validation:
         return self._arena.validate(self.agent)
 
     def learn(self, rng: np.random.Generator, number: int, rounds: int) -> dict[str, float]:

@@ -1,10 +1,17 @@
 """What the training loop asks of an algorithm."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import torch
 from torch import nn
+
+
+class Validation(NamedTuple):
+    """Ratios to the all-zero action. Lower is better."""
+
+    ratio: float
+    by_scenario: dict[str, float]  # empty unless there are several
 
 
 class Trainer(Protocol):
@@ -25,5 +32,5 @@ class Trainer(Protocol):
     def learn(self, rng: np.random.Generator, number: int, rounds: int) -> dict[str, float]:
         """Round `number` of `rounds`. It keeps no other state, so a run can resume."""
 
-    def validate(self) -> float:
-        """A ratio to the untrained agent, on fixed problems. Lower is better."""
+    def validate(self) -> Validation:
+        """On fixed problems."""

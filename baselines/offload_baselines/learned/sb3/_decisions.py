@@ -43,8 +43,10 @@ class _StandIn(gym.Env):
         return self.action_masks_of(self._view_shown[None])[0]
 
 
-def stand_in(kind: Any, wrapper: Wrap) -> Any:
-    return wrapper(type(kind.__name__, (_StandIn, kind), {})("small"))
+def stand_in(kind: Any, shape: dict[str, Any], wrapper: Wrap | None) -> Any:
+    """`shape` has the arguments that give the environment's spaces."""
+    env = type(kind.__name__, (_StandIn, kind), {})("small", **shape)
+    return wrapper(env) if wrapper else env
 
 
 def _show(env: Any, view: np.ndarray) -> Any:
@@ -64,15 +66,18 @@ def _applied(env: Any, view: np.ndarray, action: Any) -> np.ndarray:
 class DecisionPlayer(FeaturePlayer):
     is_per_decision = True
 
-    def __init__(self, policy: Any, kind: Any, steps: list[Step], wrapper: Wrap | None) -> None:
+    def __init__(
+        self, policy: Any, kind: Any, shape: dict[str, Any], steps: list[Step], wrapper: Wrap | None
+    ) -> None:
         super().__init__(None, kind.control, None)
         self._policy, self._kind, self.steps, self._wrapper = policy, kind, steps, wrapper
+        self._shape = shape
 
     def weights(self) -> str:
         return digest_of(self._policy)
 
     def begin(self, masks: Masks | None) -> Act:
-        return functools.partial(self._kind.everywhere, self.decider(self._ask))
+        return functools.partial(self._kind.everywhere, self.decider(self._ask), **self._shape)
 
     def _ask(self, obs: Any, masks: Any) -> np.ndarray:
         given = {} if masks is None else {"action_masks": masks}
@@ -80,7 +85,7 @@ class DecisionPlayer(FeaturePlayer):
 
     def decider(self, ask: Ask) -> Act:
         """From the environment's own observations, a row each, to its own actions."""
-        env: Any = self._wrapper and stand_in(self._kind, self._wrapper)
+        env: Any = self._wrapper and stand_in(self._kind, self._shape, self._wrapper)
         is_masked = takes_masks(self._policy)
 
         def choose(obs: Any, masks: Any) -> np.ndarray:

@@ -26,7 +26,7 @@ _BYSTANDERS = (
 )
 DECISION_KINDS = (EdgeDispatchEnv, EdgeLinkEnv)
 VEC_KINDS = (OffloadVecEnv, AgentsVecEnv, DummyVecEnv, SubprocVecEnv)
-_ARGUMENTS = ("control", "pad", "observe_conflicts", "observe", "counters")
+_ARGUMENTS = ("control", "pad", "observe_conflicts", "observe", "counters", "servers_offered")
 _SET_BY_GYMNASIUM = ("spec", "_np_random", "_np_random_seed")
 
 

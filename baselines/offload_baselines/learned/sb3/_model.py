@@ -13,11 +13,11 @@ from offload_baselines.learned.sb3 import _fit as fit
 from offload_baselines.learned.sb3 import _statistics as statistics
 from offload_baselines.learned.sb3._agents_env import AgentsVecEnv
 from offload_baselines.learned.sb3._decisions import DecisionPlayer, stand_in, takes_masks
-from offload_baselines.learned.sb3._ground import DECISION_KINDS, VEC_KINDS, Ground, layers_of, read_grounds
+from offload_baselines.learned.sb3._ground import DECISION_KINDS, VEC_KINDS, layers_of, read_grounds
 from offload_baselines.learned.sb3._player import ModelPlayer, warn_of_assumptions
 from offload_baselines.learned.sb3._probe import Probe
 from offload_baselines.learned.sb3._steps import Normalize, Stack, Step, step_of, unwrapped
-from offload_env import EdgeOffloadEnv, InputError
+from offload_env import EdgeDispatchEnv, EdgeOffloadEnv, InputError
 from offload_env.internal import describe_failure, name_of, no_effect
 
 
@@ -49,7 +49,11 @@ class _Training:
         self._layers, self._venv = unwrapped(model.get_env())
         self._grounds = read_grounds(self._venv, wishes.ignore)
         self._ground = self._grounds[0] if self._grounds else None
-        self._kind = self._ground.kind if self._ground else _saved_kind(model, wishes.wrapper)
+        self._kind, self._shape = (
+            (self._ground.kind, self._ground.arguments)
+            if self._ground
+            else _saved_kind(model, wishes.wrapper)
+        )
         self._wrapper = wishes.wrapper or (self._ground.kept if self._ground else None)
         known = {layer: step_of(layer) for layer in self._layers if not isinstance(layer, wishes.ignore)}
         self._steps = [step for step in known.values() if step is not None]
@@ -87,7 +91,7 @@ class _Training:
         if control and trained and trained != control:
             raise InputError(f"the model was trained under control={trained!r}, not {control!r}")
         if self._kind in DECISION_KINDS:
-            return DecisionPlayer(self._policy, self._kind, self._steps, wrapper)
+            return DecisionPlayer(self._policy, self._kind, self._shape, self._steps, wrapper)
         return ModelPlayer(self._model, self._policy, control or trained, self._steps, ground, wrapper)
 
     def _require_readable(self) -> None:
@@ -170,17 +174,27 @@ class _Training:
             statistics.require_its_statistics(model, steps)
         explains_itself = is_live and self._wrapper and isinstance(model, OffPolicyAlgorithm)
         if given is None and not explains_itself and not any(isinstance(step, Normalize) for step in steps):
-            statistics.require_none_needed(model, self._kind)
+            statistics.require_none_needed(model, statistics.flag_columns(self._kind, self._shape))
         if self._wrapper and not (is_live and not self._wishes.wrapper):
             advice = (
                 "keep the wrapper's obs_rms from training, and set it again, with update_running_mean = False"
             )
-            for layer in _layers_under(self._kind, self._wrapper, self._ground, self._wishes.control):
+            for layer in self._layers_under(self._wrapper):
                 if hasattr(layer, "obs_rms"):
                     statistics.require_fitted(model, type(layer).__name__, layer.obs_rms, advice)
 
+    def _layers_under(self, wrapper: Wrap) -> list[Any]:
+        if self._kind in DECISION_KINDS:
+            return layers_of(stand_in(self._kind, self._shape, wrapper))
+        ground, guess = self._ground, {"scenario": "small", "control": self._wishes.control or "schedule"}
+        with contextlib.suppress(Exception):  # it may fit only the networks that it will be played on
+            return layers_of(
+                wrapper(EdgeOffloadEnv(**ground.setting | ground.arguments if ground else guess))
+            )
+        return []
+
     def _assume_frames(self, player: DecisionPlayer) -> None:
-        env = stand_in(self._kind, self._wrapper or (lambda env: env))
+        env = stand_in(self._kind, self._shape, self._wrapper)
         trained, seen = fit.bounds_of(self._model.observation_space), fit.bounds_of(env.observation_space)
         player.steps = steps = fit.with_frames(player.steps, trained, seen)
         for step in steps:
@@ -204,30 +218,20 @@ def _is_changed(venv: Any) -> bool:
     )
 
 
-def _layers_under(kind: Any, wrapper: Wrap, ground: Ground | None, control: str | None) -> list[Any]:
-    if kind in DECISION_KINDS:
-        return layers_of(stand_in(kind, wrapper))
-    arguments = (
-        ground.setting | ground.arguments
-        if ground
-        else {"scenario": "small", "control": control or "schedule"}
-    )
-    with contextlib.suppress(Exception):  # it may fit only the networks that it will be played on
-        return layers_of(wrapper(EdgeOffloadEnv(**arguments)))
-    return []
-
-
-def _saved_kind(model: Any, wrapper: Wrap | None) -> Any:
-    """The environment that a model without one is from, by its spaces."""
+def _saved_kind(model: Any, wrapper: Wrap | None) -> tuple[Any, dict[str, Any]]:
+    """The environment that a model without one is from, and the arguments of its spaces."""
     seen, done = model.observation_space, model.action_space
     is_like_views = isinstance(seen, spaces.Box) and seen.low.min() == 0 and not wrapper  # of a link's agent
-    for kind in DECISION_KINDS:
+    guesses: list[tuple[Any, dict[str, Any]]] = [(kind, {}) for kind in DECISION_KINDS]
+    if isinstance(done, spaces.Discrete):  # beside the servers, there are the rule and the client
+        guesses.append((EdgeDispatchEnv, {"servers_offered": int(done.n) - 2}))
+    for kind, shape in guesses:
         with contextlib.suppress(Exception):  # a wrapper of another environment
-            env = stand_in(kind, wrapper or (lambda env: env))
+            env = stand_in(kind, shape, wrapper)
             fits = (
-                not wrapper
+                not (wrapper or shape)
                 or fit.size_of(fit.bounds_of(seen)) % fit.size_of(fit.bounds_of(env.observation_space)) == 0
             )
             if env.action_space == done and fits and not is_like_views:
-                return kind
-    return EdgeOffloadEnv
+                return kind, shape
+    return EdgeOffloadEnv, {}

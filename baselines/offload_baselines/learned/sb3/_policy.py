@@ -15,7 +15,7 @@ from torch import Tensor, nn
 from offload_baselines.learned._actors import IMPOSSIBLE, Actor, Batch
 from offload_baselines.learned._network import GraphNetwork
 from offload_env import InputError
-from offload_env.agents import DESIGNS, action_shape, node_sites
+from offload_env.agents import action_shape, node_sites
 
 _VALUE_UNIT = 100.0  # about 1 / (1 - gamma) steps of a reward near -1
 
@@ -56,7 +56,11 @@ class _Graphs:
 
     def _build_graphs(self, lr_schedule: Any) -> None:
         control = control_of(self.observation_space, self.action_space)
-        if control is None or control not in DESIGNS or not isinstance(self.observation_space, spaces.Dict):
+        if (
+            control is None
+            or control in ("links", "resources")
+            or not isinstance(self.observation_space, spaces.Dict)
+        ):
             raise InputError(
                 "a graph policy needs the Dict observation, under schedule, bias, offload or full"
             )

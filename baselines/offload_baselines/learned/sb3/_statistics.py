@@ -12,8 +12,6 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from offload_baselines.learned.sb3._steps import Normalize, Step, frozen
 from offload_env import EdgeDispatchEnv, EdgeLinkEnv, InputError
 
-# In the newest frame of an observation, counted from its end. They are 0 or 1.
-_FLAG_COLUMNS = {EdgeDispatchEnv: [-102], EdgeLinkEnv: [-32, -31]}
 _ENOUGH = 1000  # observations, for statistics that have settled
 _KEEP_THEM = "save them after training with VecNormalize.save(PATH), and pass Policy(model, normalize=PATH)"
 
@@ -57,7 +55,14 @@ def require_its_statistics(model: Any, steps: list[Step]) -> None:
         require_fitted(model, "VecNormalize", step.state["obs_rms"])
 
 
-def require_none_needed(model: Any, kind: Any) -> None:
+def flag_columns(kind: Any, shape: dict[str, Any]) -> list[int]:
+    """Those that are 0 or 1 in the newest frame of an observation, counted from its end."""
+    if kind is EdgeDispatchEnv:
+        return [-kind.both_spaces(**shape)[0].shape[0]]
+    return [-32, -31] if kind is EdgeLinkEnv else []
+
+
+def require_none_needed(model: Any, flags: list[int]) -> None:
     """A model keeps its last observation, in which centring shows: in its flags, or in negative amounts.
 
     Loading it with an environment clears that. Of an on-policy one it is still known that it had a
@@ -72,14 +77,14 @@ def require_none_needed(model: Any, kind: Any) -> None:
             "assumed not to be; say which with Policy(model, normalize=False) or normalize=PATH",
             stacklevel=2,
         )
-    elif last is None or _is_centred(last, kind):
+    elif last is None or _is_centred(last, flags):
         raise InputError(
             "the model seems to be trained under VecNormalize, whose statistics are not saved with it; pass "
             "Policy(model, normalize=PATH), or normalize=False if its observations were not normalised"
         )
 
 
-def _is_centred(last: Any, kind: Any) -> bool:
-    if kind in _FLAG_COLUMNS and isinstance(last, np.ndarray) and last.shape[-1] >= -min(_FLAG_COLUMNS[kind]):
-        return not np.isin(last[..., _FLAG_COLUMNS[kind]], (0, 1)).all()
+def _is_centred(last: Any, flags: list[int]) -> bool:
+    if flags and isinstance(last, np.ndarray) and last.shape[-1] >= -min(flags):
+        return not np.isin(last[..., flags], (0, 1)).all()
     return any((part < 0).any() for part in (last.values() if isinstance(last, dict) else [last]))
