@@ -27,7 +27,7 @@ plugins:
 nav:
   - First steps: [index.md, first-steps.md]
   - Recipes:
-      [comparing.md, rules.md, learning.md, multiagent.md, study.md, scenarios.md, recipes.md, benchmark.md, yardsticks.md, figures.md]
+      [comparing.md, rules.md, traces.md, learning.md, multiagent.md, study.md, scenarios.md, recipes.md, benchmark.md, yardsticks.md, figures.md]
   - Results: [leaderboard.md, paper.md, performance.md]
   - Reference:
       [model.md, radio.md, policies.md, presets.md, environment.md, files.md, importing.md, tables.md, api.md, upgrading.md, architecture.md]

@@ -28,7 +28,7 @@ class Design(NamedTuple):
     gain: float = 1.0  # from the network's output to the action
     log_std: float = 0.0  # of gentle exploration, in units of the action
     outputs: int = 1  # of each site
-    hints: tuple[tuple[int, int], ...] = ()  # the outputs and features whose weight starts at 1 in training
+    hints: tuple[tuple[int, int, float], ...] = ()  # an output, a feature, and its weight before training
 
 
 DESIGNS = {
@@ -42,7 +42,7 @@ DESIGNS = {
         16,
         2,
         outputs=_resource_features.OUTPUTS,
-        hints=tuple(_resource_features.HINTS.items()),
+        hints=_resource_features.HINTS,
     ),
 }
 

@@ -21,12 +21,21 @@ from offload_env.scenario._formulas import ACTION_GAIN, HOLD_BACK, POWER_RANGE, 
 _LINK_COLUMNS, _QUEUE_COLUMNS = 29, 26
 COLUMNS = _LINK_COLUMNS + _QUEUE_COLUMNS
 _FACTOR, _POWER, _HOLD, _PUSH, _ORDER, _SPEED, _SHIFT = range(OUTPUTS := 7)
-HINTS = {_FACTOR: 1, _POWER: 2} | {output: _LINK_COLUMNS + output - 1 for output in range(_HOLD, _SHIFT)}
-"""The column of each output's hint. With only these weights, at 1, the agent is close to the rule."""
+# From an output to its action. With these, a small change of any output moves the cost about as much.
+_POWER_GAIN, _ORDER_GAIN, _SPEED_GAIN, _SHIFT_GAIN = 0.12, 1.0, 0.35, 0.04
+_HINT_SCALE = 2.5  # from the rule's action to its feature
+HINTS = (
+    (_FACTOR, 1, 1.0),
+    (_POWER, 2, 1 / (_HINT_SCALE * _POWER_GAIN)),
+    (_HOLD, _LINK_COLUMNS + 1, 0.9),
+    (_PUSH, _LINK_COLUMNS + 2, 0.3),
+    (_ORDER, _LINK_COLUMNS + 3, 1 / (_HINT_SCALE * _ORDER_GAIN)),
+    (_SPEED, _LINK_COLUMNS + 4, 1 / (_HINT_SCALE * _SPEED_GAIN)),
+)
+"""An output, the column of its hint, and a weight. With these weights alone, an agent is near the rule."""
 
 _TOLL_COLUMN = _LINK_COLUMNS + 12
 _SURE = 3.0  # the bound of a logarithm, and of the hints to hold and to push
-_POWER_GAIN, _ORDER_GAIN, _SPEED_GAIN, _SHIFT_GAIN = 0.4, 0.5, 0.3, 0.06
 _CLEARANCE = 0.1  # of a lifted queue over its neighbour, in units of the action
 _MARGIN = 2.7  # by which a link sends louder than its packets need
 _LOG_POWER_RANGE, _LOG_SPEED_RANGE = np.log(POWER_RANGE), np.log(SPEED_RANGE)
@@ -107,8 +116,8 @@ def _add_queue(sight: Sight, node: int, kind: int) -> None:
         1.0,
         _SURE if is_drained | is_hopeless else hold,
         notes[noted.PUSH],
-        max(order, HOLD_BACK) / _ORDER_GAIN,
-        _log(notes[noted.SPEED]) / (_LOG_SPEED_RANGE * _SPEED_GAIN),
+        _HINT_SCALE * max(order, HOLD_BACK),
+        _HINT_SCALE * _log(notes[noted.SPEED]) / _LOG_SPEED_RANGE,
         _bounded(_log(work)) / 2,
         _amount(jobs),
         _amount(notes[noted.INCOMING]),
@@ -187,7 +196,7 @@ def _add_link(sight: Sight, link: int, sender: int, receiver: int, kind: int, pu
     features = (
         1.0,
         hint + 2,
-        _log(power) / (_LOG_POWER_RANGE * _POWER_GAIN),
+        _HINT_SCALE * _log(power) / _LOG_POWER_RANGE,
         flag(is_results),
         flag(not has_offer),
         flag(pushed > 0),

@@ -17,7 +17,7 @@ from offload_training.trainers._arena import Arena, cost_of
 from offload_training.trainers._population import Layout, on_cores, on_ray
 from offload_training.trainers._trainer import Validation
 
-_NOISE, _NOISE_WITH_HINTS = 0.08, 0.05
+_NOISE = 0.08
 _FIRST_SEGMENT = 100  # slots between updates, at the start of a run
 _CLIP = 0.15  # on a pair's log ratio: a rare episode at the edge of overload must not steer alone
 _IS_RULE, _DETOUR = 0, 5  # among the features of `destination_sites`
@@ -29,9 +29,8 @@ class Evolution:
         self._arena = Arena(settings, group=TWINS if settings.scenarios or settings.widen else 2)
         self.agent = self.modules = Actor(settings.control).to(device)
         _prepare(self.agent)
-        hints, self._cluster = self.agent.design.hints, cluster
-        self._has_head_start = bool(settings.start_from or hints)
-        self._noise = _NOISE_WITH_HINTS if hints else _NOISE
+        self._cluster = cluster
+        self._has_head_start = bool(settings.start_from or self.agent.design.hints)
         self._layout = Layout(
             settings.control, {name: tuple(x.shape) for name, x in self.agent.named_parameters()}
         )
@@ -48,12 +47,12 @@ class Evolution:
         for slots in _segments(self._arena.horizon, 1 if self._has_head_start else number / rounds):
             centre = self._centre()
             noise = rng.standard_normal((len(matches) // 2, len(centre)), np.float32)
-            population = (centre + self._noise * np.stack([noise, -noise], axis=1)).reshape(len(matches), -1)
+            population = (centre + _NOISE * np.stack([noise, -noise], axis=1)).reshape(len(matches), -1)
             metrics = play(population, slots)
             before, spent = (spent, np.nan_to_num([each["jobs"] * cost_of(each) for each in metrics]))
             costs = np.log(np.maximum(spent - before, 1e-9))
             differences = np.clip(costs[::2] - costs[1::2], -_CLIP, _CLIP)
-            self._descend(differences @ noise / (2 * self._noise * len(noise)))
+            self._descend(differences @ noise / (2 * _NOISE * len(noise)))
             spreads.append(differences.std())
         costs = np.nan_to_num(np.log([cost_of(each) for each in metrics]))
         return {"makespan": float(np.exp(costs.mean())), "spread": float(np.mean(spreads))}
@@ -73,8 +72,8 @@ class Evolution:
 def _prepare(agent: Actor) -> None:
     """Sets the weights that small changes could not find."""
     weights = agent.get_parameter("network.read_out.weight")
-    for output, feature in agent.design.hints:
-        weights[output, feature] = 1
+    for output, feature, weight in agent.design.hints:
+        weights[output, feature] = weight
     if agent.control == "offload":
         # The client and the nearest server start level with the rule, which still wins the tie, and farther
         # servers behind it.
