@@ -1,7 +1,7 @@
 """Prints the speed, scaling and memory ratios: `python benchmarks/speed.py [PART]...`
 
-The parts are speed, sweep, rules, traces, radios, scale, memory, start and frames. Every ratio compares
-measurements of the same run. Use an idle machine.
+The parts are speed, sweep, rules, agent, traces, radios, scale, memory, start and frames. Every ratio
+compares measurements of the same run. Use an idle machine.
 """
 
 import itertools
@@ -173,6 +173,11 @@ def rules() -> None:
     report("compiling a new Rule", times["new"], "s", 5)
 
 
+def agent() -> None:
+    times = interleaved({"agent": evaluated("gcn_all", "apps"), "unit": cartpole()}, rounds=9)
+    report("a slot of gcn_all on apps, under evaluate", times["agent"] / times["unit"], "units", 8)
+
+
 def traces() -> None:
     def played(trace: bool) -> Work:
         return lambda seed: len([play("joint_spbp", network=seed % 10, trace=trace)])
@@ -315,6 +320,7 @@ if __name__ == "__main__":
         "speed": speed,
         "sweep": sweep,
         "rules": rules,
+        "agent": agent,
         "traces": traces,
         "radios": radios,
         "scale": scale,

@@ -30,7 +30,8 @@ class Evolution:
         self.agent = self.modules = Actor(settings.control).to(device)
         _prepare(self.agent)
         self._cluster = cluster
-        self._has_head_start = bool(settings.start_from or self.agent.design.hints)
+        self._has_hints = bool(self.agent.design.hints)
+        self._has_head_start = bool(settings.start_from) or self._has_hints
         self._layout = Layout(
             settings.control, {name: tuple(x.shape) for name, x in self.agent.named_parameters()}
         )
@@ -44,15 +45,17 @@ class Evolution:
         matches, ray = self._arena.matches(rng, number), self._cluster
         play = on_ray(self._layout, matches, ray) if ray else on_cores(self._layout, matches)
         spent, spreads = np.zeros(len(matches)), []
+        # Near a tuned rule, wide noise keeps an agent from the edges at which that rule is best.
+        width = _NOISE * (1 - 0.6 * number / rounds) if self._has_hints else _NOISE
         for slots in _segments(self._arena.horizon, 1 if self._has_head_start else number / rounds):
             centre = self._centre()
             noise = rng.standard_normal((len(matches) // 2, len(centre)), np.float32)
-            population = (centre + _NOISE * np.stack([noise, -noise], axis=1)).reshape(len(matches), -1)
+            population = (centre + width * np.stack([noise, -noise], axis=1)).reshape(len(matches), -1)
             metrics = play(population, slots)
             before, spent = (spent, np.nan_to_num([each["jobs"] * cost_of(each) for each in metrics]))
             costs = np.log(np.maximum(spent - before, 1e-9))
             differences = np.clip(costs[::2] - costs[1::2], -_CLIP, _CLIP)
-            self._descend(differences @ noise / (2 * _NOISE * len(noise)))
+            self._descend(differences @ noise / (2 * width * len(noise)))
             spreads.append(differences.std())
         costs = np.nan_to_num(np.log([cost_of(each) for each in metrics]))
         return {"makespan": float(np.exp(costs.mean())), "spread": float(np.mean(spreads))}
