@@ -1,6 +1,10 @@
-"""Measures the built-in policies and rewrites docs/leaderboard.md. It resumes from results/leaderboard."""
+"""Measures the built-in policies, and rewrites docs/leaderboard.md.
+
+`python benchmarks/leaderboard.py [PART]...` names single tables. It resumes from results/leaderboard.
+"""
 
 import itertools
+import sys
 
 import joblib
 import pandas as pd
@@ -12,7 +16,17 @@ from offload_baselines.learned import AgentFolder
 from offload_env.internal import new_figure, save_figure
 
 OUT = ROOT / "results" / "leaderboard"
-WEIGHTS = ["gcn_lgs_base", "gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload", "gcn_full", "gcn_mwis"]
+WEIGHTS = [
+    "gcn_all",
+    "gcn_lgs_base",
+    "gcn_lgs",
+    "ppo_schedule",
+    "ppo_bias",
+    "ppo_offload",
+    "gcn_full",
+    "gcn_mwis",
+]
+LEADERS = ["gcn_all", "spbp_resources", "spbp_tuned", "spbp_maxu", "gcn_lgs", "gcn_full", "joint_spbp"]
 
 
 def cell(row: dict) -> str:
@@ -30,7 +44,20 @@ def ratios(rows: pd.DataFrame, down: str, across: str) -> pd.DataFrame:
     return wide.loc[rows[down].unique(), rows[across].unique()].fillna("not run")
 
 
-def suite() -> str:
+def suite_2() -> str:
+    scores = benchmark(LEADERS, suite=2, out=OUT / "suite", progress=True)
+    ends = ["ratio", "ratio_low", "ratio_high"]
+    to_rule = scores.assign(**{end: scores[end.replace("ratio", "ratio_to_rule")] for end in ends})
+    agent = ratios(to_rule.query("policy == 'gcn_all'"), "task", "policy")["gcn_all"]
+    best_first = scores.query("task == 'overall'").sort_values("ratio")["policy"]
+    table = scores.pivot(index="task", columns="policy", values="ratio").loc[agent.index, best_first]
+    table = table.map("{:.3f}".format).rename(columns="`{}`".format)
+    table["best rule"] = scores.groupby("task")["rule"].first().dropna().map("`{}`".format)
+    table["`gcn_all` over it"] = agent
+    return markdown(table.fillna("").reset_index())
+
+
+def suite_1() -> str:
     left_out = ("maxweight", "local", "random_server")
     quick = benchmark([name for name in BUILT_IN if name not in left_out], out=OUT / "suite", progress=True)
     slow = benchmark(["maxweight"], ["paper-4", "paper-6"], out=OUT / "suite", progress=True)
@@ -55,22 +82,14 @@ def room() -> str:
     return markdown(ratios(pd.concat(rows), "episodes", "policy").rename(columns="`{}`".format).reset_index())
 
 
-def by_load() -> dict[str, str]:
-    loads = [1, 2, 3, 5, 8, 10, 12]
-    paper = summarize(evaluate(["joint_spbp", "gcn_lgs"], loads=loads, out=OUT / "loads"))
-    real = evaluate(["joint_spbp", "spbp_tuned", "gcn_full"], "apps", [0.5, 1, 1.5, 2, 3], out=OUT / "apps")
-    means = summarize(real).set_index(["policy", "load"])
-    apps = ratios(summarize(real, "spbp_tuned").query("policy == 'gcn_full'"), "load", "policy")
-    apps.columns = ["`gcn_full` over `spbp_tuned`"]
-    for name in ("joint_spbp", "spbp_tuned", "gcn_full"):
-        apps[f"`{name}`"] = [
-            f"{row.cost:.1f}, {row.missed:.1%}, {row.energy:.2f} J" for row in means.loc[name].itertuples()
-        ]
-    gcn = ratios(paper.query("policy == 'gcn_lgs'"), "load", "policy").rename(columns="`{}`".format)
-    return {
-        name: markdown(each.rename(index="{:g}".format).reset_index())
-        for name, each in (("gcn", gcn), ("apps", apps))
-    }
+def by_load() -> str:
+    """Against the best rule, away from the suite's loads."""
+    rows = []
+    for scenario, loads in (("paper", [1, 2, 8, 12]), ("apps", [0.5, 2, 3]), ("wireless", [0.5, 2])):
+        table = evaluate(["spbp_resources", "gcn_all"], scenario, loads, 10, 1, out=OUT / scenario)
+        summary = summarize(table, "spbp_resources").query("policy == 'gcn_all'")
+        rows += [[f"`{scenario}`", f"{row['load']:g}", cell(row)] for row in summary.to_dict("records")]
+    return markdown(pd.DataFrame(rows, columns=["scenario", "load", "`gcn_all` over `spbp_resources`"]))
 
 
 def training() -> str:
@@ -88,4 +107,6 @@ def training() -> str:
 
 
 if __name__ == "__main__":
-    fill("leaderboard.md", suite=suite(), room=room(), **by_load(), training=training())
+    parts = {part.__name__: part for part in (suite_2, suite_1, room, by_load, training)}
+    for name in sys.argv[1:] or parts:
+        fill("leaderboard.md", **{name: parts[name]()})

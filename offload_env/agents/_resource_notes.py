@@ -1,8 +1,8 @@
 """What a node works out about itself and its neighbours, for the features of the control `resources`.
 
-It weighs a job at home against the job at each neighbour, as `spbp_resources` does. The constants are a copy
-of that rule's, since saved agents depend on them. Times are in slots, and energy counts as the delay that it
-is worth.
+It weighs a job at home against the job at each neighbour, as `spbp_resources` does. The constants are near
+that rule's, and apart from them since saved agents depend on these. Times are in slots, and energy counts as
+the delay that it is worth.
 """
 
 import math

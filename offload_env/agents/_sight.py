@@ -146,16 +146,17 @@ class Sights:
     def run(self, each: Iterable[Step] = (), once: Iterable[Step] = ()) -> None:
         """Some steps for each environment, and then some on the graph of them all."""
         for steps, lanes in ((each, self.directories), (once, self.directories[:1])):
-            for step in steps:
-                if _fails()(step.address(), lanes):
-                    raise IndexError("a compiled agent used an index out of range")
+            if _fails()(np.array([step.address() for step in steps], np.int64), lanes):
+                raise IndexError("a compiled agent used an index out of range")
 
 
-@entry("b1(i8, i8[:, :, ::1])", nogil=True)
-def _fails(step: int, directories: np.ndarray) -> bool:
+@entry("b1(i8[::1], i8[:, :, ::1])", nogil=True)
+def _fails(steps: np.ndarray, directories: np.ndarray) -> bool:
+    """One environment after the other, since they share the tables for notes."""
     failed = False
     for lane in range(len(directories)):
-        failed |= step_fails(step, _sight_at(np.int64(directories[lane].ctypes.data)))
+        for step in steps:
+            failed |= step_fails(step, _sight_at(np.int64(directories[lane].ctypes.data)))
     return failed
 
 

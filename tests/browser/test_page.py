@@ -131,5 +131,5 @@ def test_names_stay_text_also_inside_a_notebook(show):
         ".hovertext"
     )
     assert tab.inner_text("#maps h3") == NASTY and NASTY in tab.inner_text("#jobs")
-    assert NASTY in tab.text_content("#heat .ytick") and tab.locator("b, img").count() == 0
+    assert NASTY in tab.locator("#heat .ytick").all_text_contents() and tab.locator("b, img").count() == 0
     assert show(page._repr_html_()).frame_locator("iframe").locator("#maps h3").inner_text() == NASTY

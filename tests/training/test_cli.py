@@ -13,7 +13,7 @@ from support import COMMAND, DATA, assert_refused, cli, wait_for
 
 from offload_env import Source, load_scenario
 from offload_training.commands._app import app
-from offload_training.commands._pictures import render
+from offload_training.commands._pictures import Look, render
 from offload_training.paper._experiments import published_curves
 
 LINE = DATA / "cases" / "line.scenario.json"
@@ -197,6 +197,6 @@ def test_reproduce_runs_every_server_speed(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("suffix", "mark"), [("pdf", b"/FontFile2"), ("svg", b"<svg")])
 def test_render_writes_vector_figures(tmp_path, suffix, mark):
     out = tmp_path / f"last.{suffix}"
-    render(out, ["joint_spbp"], None, Source("mobile", horizon=30), (0, 0), 30, 1, 10)
+    render(out, {"mine": "joint_spbp"}, Source("mobile", horizon=30), (0, 0), Look(30, None, None, True))
     assert mark in out.read_bytes()
     assert b"/Image" not in out.read_bytes().replace(b"/ImageB /ImageC /ImageI", b"")

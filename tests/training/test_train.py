@@ -95,7 +95,8 @@ def test_an_evolution_of_the_first_release_still_resumes(tmp_path):
 
 @pytest.mark.parametrize(("control", "algo"), [("full", "ppo"), ("bias", "gcn"), ("offload", "gcn")])
 def test_validation_is_what_evaluate_gives_on_any_number_of_threads(tmp_path, monkeypatch, control, algo):
-    monkeypatch.setattr("offload_training.trainers._arena._VALIDATION_EPISODES", 1)
+    for count in ("_VALIDATION_EPISODES", "_FEWEST_FOR_EACH"):
+        monkeypatch.setattr(f"offload_training.trainers._arena.{count}", 1)
     family = PRESETS["apps"].varied({"nodes": 20})
     settings = TrainSettings(control, algo, family, horizon=30, envs=8, steps=240, learning_rate=0.1)
     card = train(settings, tmp_path / "many")

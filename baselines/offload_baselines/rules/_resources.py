@@ -15,7 +15,7 @@ _AUDIBLE = -0.999  # the lowest action for power that leaves a link on
 class ResourceConstants(NamedTuple):
     """Of `spbp_resources`. Tuned on networks 1000 and up, by benchmarks/tune.py."""
 
-    threshold: float = 0.95  # a job leaves if a neighbour needs less than this share of the time at home
+    threshold: float = 0.88  # a job leaves if a neighbour needs less than this share of the time at home
     waiting: float = 1.96  # the weight of a neighbour's waiting work
     contention: float = 0.76  # the slots that a hop waits for each other link that wants a radio of its ends
     crowding: float = 0.85  # the weight of the slots that a node's own traffic takes on the air

@@ -68,7 +68,7 @@ def benchmark(
     options = {"workers": workers, "ray": ray, "progress": progress}
 
     rows, logs = [], {name: list[np.ndarray]() for name in entries}
-    traits = {name: _traits(members, Source(**known[chosen[0]])) for name, members in entries.items()}  # type: ignore[arg-type]
+    traits = {name: _traits(members, Source(**known[chosen[0]])) for name, members in entries.items()}
     for task in chosen:
         episodes = _Episodes(known[task], None if out is None else Path(out, task), options)
         yardsticks = [episodes.of_rule(rule) for rule in [REFERENCE, BEST_RULES[task]][:suite]]
