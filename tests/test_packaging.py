@@ -40,6 +40,8 @@ def test_the_base_install_of_the_wheel_runs_the_readme_without_torch(tmp_path):
     assert run_examples(ROOT / "README.md", tmp_path, scripts / "python", available=lambda _: False) == 2
     demo = ["compare", "--policy", "gcn_lgs", "--networks", "1", "--instances", "1"]
     assert "gcn_lgs" in run(scripts / "edge-offload", *demo, cwd=tmp_path)
+    run(scripts / "edge-offload", "render", "--horizon", "20", "--out", "page.html", cwd=tmp_path)
+    assert 'id="slider"' in (tmp_path / "page.html").read_text("utf-8")
     refusal = subprocess.run(
         [scripts / "edge-offload", "train", "--out", "run"], capture_output=True, text=True, cwd=tmp_path
     )
@@ -55,11 +57,11 @@ def test_an_install_from_a_git_url_has_its_weights_and_runs_the_readme(tmp_path)
     code = """
 import networkx, sys, offload_baselines as b
 from offload_training.paper._experiments import published_curves
-names = ["gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload", sys.argv[1]]
+names = ["gcn_all", "gcn_lgs", "ppo_schedule", "ppo_bias", "ppo_offload", sys.argv[1]]
 episodes = b.evaluate(names, "small", networks=1, instances=1, horizon=20, workers=1)
 chosen = b.mwis.solve(networkx.path_graph(3), [2, 3, 2], "gcn_lgs")
 print(b.__file__, len(episodes), chosen, len(published_curves()))
 """
     printed = python(code, DATA / "released" / "agent-v1-bias", cwd=tmp_path, PYTHONPATH=str(site)).stdout
-    assert printed == f"{site / 'offload_baselines' / '__init__.py'} 5 [0, 2] 279\n"
+    assert printed == f"{site / 'offload_baselines' / '__init__.py'} 6 [0, 2] 279\n"
     assert run_examples(ROOT / "README.md", tmp_path, PYTHONPATH=str(site)) == 3
