@@ -83,7 +83,7 @@ def room() -> str:
 
 
 def by_load() -> str:
-    """Against the best rule, away from the suite's loads."""
+    """Away from the suites' loads."""
     rows = []
     for scenario, loads in (("paper", [1, 2, 8, 12]), ("apps", [0.5, 2, 3]), ("wireless", [0.5, 2])):
         table = evaluate(["spbp_resources", "gcn_all"], scenario, loads, 10, 1, out=OUT / scenario)

@@ -5,6 +5,7 @@ import shutil
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from support import DATA, random_agent
 
@@ -114,3 +115,12 @@ def test_a_released_folder_of_the_suite_resumes(tmp_path, capsys):
     scores = benchmark(["gcn_lgs"], ["paper-4"], out=folder)
     assert capsys.readouterr().err.count("Reusing 10 of 100") == 2
     assert scores["ratio"][0] == pytest.approx(0.872, abs=5e-4)
+
+
+def test_a_released_folder_of_suite_2_resumes(tmp_path, capsys):
+    folder = shutil.copytree(DATA / "released" / "suite-v2", tmp_path / "suite")
+    stored = pd.read_csv(folder / "scores.csv")
+    scores = benchmark(["gcn_lgs"], ["paper-4"], suite=2, out=folder)
+    assert capsys.readouterr().err.count("Reusing 10 of 100") == 3
+    assert list(scores) == list(stored) and scores["rule"][0] == "spbp_maxu"
+    assert scores["ratio_to_rule"][0] == pytest.approx(stored["ratio_to_rule"][0])

@@ -41,4 +41,8 @@ SUITES = MappingProxyType({1: TASKS, 2: MappingProxyType(TASKS | _WITH_RADIOS)})
 """The tasks of each suite, as in `TASKS`."""
 
 # Of the built-in rules, the one with the lowest ratio on each task's own episodes.
-BEST_RULES = MappingProxyType(dict.fromkeys(SUITES[2], "spbp_resources"))
+BEST_RULES = MappingProxyType(
+    dict.fromkeys(["paper-4", "paper-6", "geometric-300", "outages"], "spbp_maxu")
+    | dict.fromkeys(["mobile", "cell", "wireless", "solar"], "spbp_resources")
+    | {"apps": "spbp_tuned"}
+)
