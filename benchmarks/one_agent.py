@@ -11,7 +11,7 @@ from matplotlib.ticker import EngFormatter
 from pages import IMAGES, ROOT, fill, markdown
 
 from offload_baselines import evaluate, play, summarize
-from offload_env.internal import new_figure, save_figure
+from offload_env.internal import add_legend, new_figure, save_figure
 from offload_env.model import FIRST_TRAINING_NETWORK
 from offload_training import TrainSettings, train
 
@@ -49,7 +49,7 @@ def draw(cards: list[dict]) -> None:
         axes.axhline(level, color="k", linestyle="--", label=RULE)
         axes.set(title=name, xlabel="slots", ylabel="validation ratio")
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    axes.legend()
+    add_legend(figure, *axes.get_legend_handles_labels())
     save_figure(figure, IMAGES / "one-agent.png")
 
 
