@@ -9,14 +9,18 @@ PYTEST := -n 2 --dist worksteal
 ENGINE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_changes.py env/test_radio_model.py env/test_traces.py env/test_opt_ins.py env/test_agents.py baselines/test_rules.py baselines/test_own_rules.py)
 CORE_TESTS := $(addprefix tests/,env/test_model.py env/test_extended_model.py env/test_changes.py test_rooms.py)
 
-.PHONY: demo test quick lint docs browser interop compat benchmark figures
+.PHONY: demo test long quick lint docs browser interop compat benchmark figures
 
 demo: $(VENV)/.has-base
 	$(BIN)/edge-offload compare $(addprefix --policy ,joint_spbp spbp_spbp nearest random gcn_lgs)
 
 test: lint
-	$(BIN)/pytest $(PYTEST) $(addprefix --ignore=,tests/interop tests/browser $(ENGINE_TESTS))
+	$(BIN)/pytest $(PYTEST) -m "not long" $(addprefix --ignore=,tests/interop tests/browser $(ENGINE_TESTS))
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest $(PYTEST) $(ENGINE_TESTS)
+
+# Runs that really learn, a cold start in subprocesses, and a Ray cluster.
+long: $(VENV)/.has-dev
+	$(BIN)/pytest $(PYTEST) -m long --ignore=tests/interop --ignore=tests/browser
 
 quick: lint
 	$(BIN)/pytest $(PYTEST) -q $(CORE_TESTS)

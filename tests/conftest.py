@@ -20,6 +20,7 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "extra(name): needs that optional extra")
+    config.addinivalue_line("markers", "long: runs under `make long`, and not under `make test`")
 
 
 def pytest_runtest_setup(item):

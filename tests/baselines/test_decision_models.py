@@ -72,6 +72,7 @@ def test_a_model_keeps_its_control():
     ("algorithm", "name", "reference", "at_most"),
     [(DQN, "EdgeDispatch-v0", "spbp_spbp", 0.8), (PPO, "EdgeLink-v0", "joint_spbp", 0.98)],
 )
+@pytest.mark.long
 def test_a_short_stock_run_learns(algorithm, name, reference, at_most):
     model = algorithm("MlpPolicy", gym.make(name), seed=0).learn(6_000)
     table = evaluate([reference, model], networks=range(2000, 2004), instances=2, horizon=200, workers=1)

@@ -83,6 +83,7 @@ def test_the_table_is_identical_with_one_process_and_two():
     pd.testing.assert_frame_equal(one, two, check_exact=True)
 
 
+@pytest.mark.long
 @pytest.mark.extra("cluster")
 @pytest.mark.extra("learn")
 def test_tables_and_weights_are_identical_on_a_ray_cluster_of_two_nodes_that_loses_a_worker(tmp_path):

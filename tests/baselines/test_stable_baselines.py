@@ -56,6 +56,7 @@ def test_maskable_ppo_and_sac_train_and_are_evaluated():
     assert table.loc[("MaskablePPO", 1, 1), "makespan"] == steps[-1][4]["metrics"]["makespan"]
 
 
+@pytest.mark.long
 def test_subprocesses_spawn_on_a_cold_cache_and_a_read_only_install(tmp_path):
     package = shutil.copytree(
         Path(offload_env.__file__).parent,

@@ -31,6 +31,7 @@ torch = pytest.importorskip("torch")
     ],
     ids=["schedule", "bias", "offload", "gcn", "gcn offload", "full"],
 )
+@pytest.mark.long
 def test_a_short_run_really_learns(tmp_path, monkeypatch, settings, reference, at_most):
     monkeypatch.setattr("offload_training.trainers._loop._VALIDATIONS", 2)  # they would take most of the time
     train(settings, tmp_path)
