@@ -10,7 +10,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pandas as pd
-from speed import PRINT_PEAK, python, report
+from measuring import PRINT_PEAK, python, report
 
 from offload_env import Scenario, import_topology
 
