@@ -16,7 +16,7 @@ from offload_env.families._arguments import (
     declared_in,
 )
 from offload_env.families._own_families import Single
-from offload_env.families._source import Source
+from offload_env.families._source import Source, refuse_parameters
 from offload_env.scenario._sizes import Sizes, sizes_of
 from offload_env.support._errors import InputError, flag, no_effect, one_of, require_known, shown, whole
 
@@ -77,6 +77,7 @@ class Settings:
 
     def __init__(self, scenario: Any = "paper", control: str = "schedule", **arguments: Any) -> None:
         require_compiler()
+        refuse_parameters(scenario, arguments)
         require_known("EdgeOffloadEnv.__init__()", arguments, ["scenario", "control", *ENV_ARGUMENTS])
         values = checked("", arguments, ENV_ARGUMENTS)
         values["pad"] = values["pad"] or values["resample_network"]

@@ -5,8 +5,8 @@ import functools
 from typing import Any
 
 from offload_env.families._family import Episodes
-from offload_env.families._generators import Parametric
 from offload_env.families._own_families import Single
+from offload_env.families._parametric import Parametric
 from offload_env.formats import _units as kinds
 from offload_env.formats._defaults import USUAL_HORIZON
 from offload_env.formats._scenario import Scenario

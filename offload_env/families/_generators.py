@@ -3,13 +3,14 @@
 import dataclasses
 import functools
 import math
-from typing import Any, ClassVar, Self
+from typing import Any
 
 import numpy as np
 from numpy.random import RandomState
 
 from offload_env.families import _draws as draws
-from offload_env.families._family import Episodes, Family
+from offload_env.families._family import Episodes
+from offload_env.families._parametric import Parametric
 from offload_env.formats import _units
 from offload_env.formats._defaults import (
     CLIENT_RATES,
@@ -20,9 +21,8 @@ from offload_env.formats._defaults import (
     Types,
     geometric_roles,
 )
-from offload_env.formats._scenario import Scenario, as_scenario
 from offload_env.formats._units import quantities, read_units
-from offload_env.scenario._data import ScenarioData, with_load
+from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._job_types import POWERS, JobTypes, plain_types, read_types
 from offload_env.scenario._limits import (
     MAX_LINKS,
@@ -36,7 +36,7 @@ from offload_env.scenario._limits import (
 from offload_env.scenario._parts import CLIENT, SERVER, Channels, Network
 from offload_env.scenario._radio import Units
 from offload_env.scenario._sizes import Sizes
-from offload_env.support._errors import InputError, amount, flag, no_effect, one_of, shown, whole
+from offload_env.support._errors import InputError, amount, flag, no_effect, shown, whole
 from offload_env.support._memory import require_memory
 from offload_env.support._seeds import stream, uniform
 
@@ -79,37 +79,6 @@ _IF_SET = {"is_optional": True}
 _KINDS = dict.fromkeys(("link_rates", "link_std"), _units.BIT_RATE) | {"energy_price": _units.PRICE}
 _KINDS |= dict.fromkeys(("client_rates", "task_rates"), _units.JOB_RATE) | {"battery": _units.ENERGY}
 _KINDS |= dict.fromkeys(("client_power", "harvest"), _units.POWER)
-
-
-class Parametric(Family):
-    """A frozen dataclass that draws scenarios."""
-
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    def __call__(self, network_seed: int, instance: int = 0) -> Scenario:
-        """The scenario that an environment plays for this pair of seeds."""
-        drawn = self.episodes(whole("network_seed", network_seed))(whole("instance", instance), None)
-        return as_scenario(drawn, _tasks=with_load(drawn._tasks, self.load))
-
-    @property
-    def label(self) -> str:
-        values = [(each, getattr(self, each.name)) for each in dataclasses.fields(self)]
-        named = [
-            f"{each.name}={value!r}" for each, value in values if not each.metadata or value != each.default
-        ]
-        return f"{type(self).__qualname__}({', '.join(named)})"
-
-    @property
-    def parameters(self) -> set[str]:
-        return set(self.__dataclass_fields__)
-
-    def usual_horizon(self) -> int:
-        return USUAL_HORIZON
-
-    def varied(self, parameters: dict[str, Any]) -> Self:
-        for name in parameters:
-            one_of("scenario argument", name, ["horizon", "server_speed", *self.__dataclass_fields__])
-        return dataclasses.replace(self, **parameters)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -172,7 +141,7 @@ class _Generator(Parametric):
     def _job_types(self) -> JobTypes | None:
         if self.job_types is None:
             return plain_types(len(self.types)) if any(self.client_power) else None
-        from offload_env.formats._schema import validate_part
+        from offload_env.formats._validation import validate_part
 
         entries = validate_part(self._units, types=self.job_types)["types"]
         for kind in [kind for kind, entry in enumerate(entries) if "work" in entry]:

@@ -9,8 +9,9 @@ from typing import Any
 
 from offload_env.families._family import Episodes, Family
 from offload_env.formats._scenario import Scenario
-from offload_env.scenario._data import ScenarioData, with_horizon
+from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._sizes import Sizes
+from offload_env.scenario._variations import with_horizon
 from offload_env.support._errors import InputError, shown
 from offload_env.support._user_code import describe_failure, name_of
 

@@ -2,18 +2,20 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
 from offload_env.families._arguments import SCENARIO_ARGUMENTS, ScenarioArguments, checked, taking
 from offload_env.families._family import Episodes, Family
 from offload_env.families._own_families import Function, Listed, Single, from_graph
+from offload_env.families._parametric import Parametric
 from offload_env.families._presets import PRESETS
 from offload_env.formats._scenario import Scenario, as_scenario, load_scenario
-from offload_env.scenario._data import ScenarioData, with_load, with_server_speed
+from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._parts import Network
-from offload_env.support._errors import InputError, no_effect, shown, suggestion
+from offload_env.scenario._variations import with_load, with_server_speed
+from offload_env.support._errors import InputError, UnknownArgumentError, no_effect, shown, suggestion
 from offload_env.support._user_code import load_object, split_spec
 
 ScenarioLike = str | os.PathLike[str] | Scenario | Family | Callable[..., Any] | Sequence[Any]
@@ -80,6 +82,21 @@ def _member(given: Any, place: int) -> Scenario:
         raise InputError(f"scenario[{place}]: {error}") from None
 
 
+def refuse_parameters(scenario: Any, arguments: Iterable[str]) -> None:
+    """A generator's own parameter is easily taken for an argument, and no near name is what was meant."""
+    is_preset = isinstance(scenario, str) and scenario in PRESETS
+    family = PRESETS[scenario] if is_preset else scenario
+    for name in arguments if isinstance(family, Parametric) else ():
+        if name in family.parameters and name not in SCENARIO_ARGUMENTS:
+            generator = f"PRESETS[{scenario!r}]" if is_preset else "GENERATOR"
+            raise UnknownArgumentError(
+                f"got an unexpected keyword argument {name!r}, which is a parameter of the generator; pass "
+                f"scenario=dataclasses.replace({generator}, {name}=...)"
+                + ", with PRESETS from offload_env.generators"
+                * is_preset
+            )
+
+
 @taking()
 class Source:
     """Gives the scenario of any pair of seeds.
@@ -106,6 +123,7 @@ class Source:
         by_place = dict(zip(SCENARIO_ARGUMENTS, values, strict=False))
         if len(by_place) < len(values) or by_place.keys() & arguments.keys():
             raise TypeError("Source() got too many arguments, or one twice")
+        refuse_parameters(scenario, arguments)
         self._origin = origin = resolve(scenario)
         self._given = given = checked("Source()", by_place | arguments, SCENARIO_ARGUMENTS)
         own = self._setting("family")

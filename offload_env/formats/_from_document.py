@@ -6,15 +6,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from offload_env.formats._deadlines import warn_of_hopeless_deadlines
-from offload_env.formats._schema import (
-    ChangeEntry,
-    Document,
-    LinkEntry,
-    NodeEntry,
-    OutageEntry,
-    TaskEntry,
-    validate,
-)
+from offload_env.formats._schema import ChangeEntry, Document, LinkEntry, NodeEntry, OutageEntry, TaskEntry
+from offload_env.formats._validation import validate
 from offload_env.formats._wireless import on_the_air, read_air
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._formulas import NEVER

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from offload_env.formats._schema import keys_since
+from offload_env.formats._validation import keys_since
 from offload_env.formats._wireless import radio_entry
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._formulas import NEVER

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from offload_env.formats._schema import Document, RadioEntry, validate_part
+from offload_env.formats._schema import Document, RadioEntry
+from offload_env.formats._validation import validate_part
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._limits import MAX_RATE
 from offload_env.scenario._radio import Air, Fading, PathLoss, Radio, Units

@@ -1,11 +1,16 @@
 """What Gymnasium's wrappers and SuperSuit expect. TorchRL and Minari are in tests/interop."""
 
+import dataclasses
+import functools
+import re
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from support import assert_same, make
 
 from offload_env import InputError, ScaleObservation, Source, parallel_env, scale_observation
+from offload_env.generators import PRESETS
 
 
 def test_an_unknown_argument_is_also_pythons_own_error():
@@ -53,3 +58,12 @@ def test_supersuits_frame_skip_runs():
         env.step(dict.fromkeys(env.agents, np.zeros(1, np.float32)))
         steps += 1
     assert steps == 4
+
+
+@pytest.mark.parametrize("build", [Source, functools.partial(gym.make, "EdgeOffload-v0")])
+def test_a_generators_parameter_is_refused_with_advice_that_works(build):
+    with pytest.raises(TypeError, match="parameter of the generator") as caught:
+        build(scenario="geometric", server_radios=3)
+    advice = re.search(r"scenario=(dataclasses.*?=)\.\.\.\)", str(caught.value))[1] + "3)"
+    generator = eval(advice, {"dataclasses": dataclasses, "PRESETS": PRESETS})
+    assert Source(generator).scenario().radios.max() == 3

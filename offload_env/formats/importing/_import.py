@@ -11,11 +11,12 @@ from offload_env.formats.importing._clean import distinct_nodes
 from offload_env.formats.importing._gexf import read_gexf
 from offload_env.formats.importing._gml import read_gml
 from offload_env.formats.importing._graphml import read_graphml
+from offload_env.formats.importing._headerless import RECIPE
 from offload_env.formats.importing._logs import Log, read_floating_cars
 from offload_env.formats.importing._names import Pick, in_file, plain_key
 from offload_env.formats.importing._node_link import read_node_link
 from offload_env.formats.importing._options import Options
-from offload_env.formats.importing._tabular import RECIPE, read_table
+from offload_env.formats.importing._tabular import read_table
 from offload_env.formats.importing._topology import AT_SITES, ImportReport, Node, Topology
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._limits import MAX_LINKS, MAX_NODES, check_count

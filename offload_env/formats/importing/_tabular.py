@@ -5,29 +5,18 @@ import itertools
 import re
 from typing import Any
 
-import networkx as nx
-
+from offload_env.formats.importing._headerless import AS_LINKS, bare_link_list, unknown_format
 from offload_env.formats.importing._logs import Log, check_that_nothing_moves, log_of_table, reading
 from offload_env.formats.importing._names import Picks, hint
 from offload_env.formats.importing._options import Options
-from offload_env.formats.importing._table import (
-    NUMBER,
-    Table,
-    count_rows,
-    first_row,
-    open_table,
-    table_without_header,
-)
+from offload_env.formats.importing._table import NUMBER, Table, count_rows, open_table
 from offload_env.formats.importing._times import time_column
 from offload_env.formats.importing._topology import ImportReport, Topology, is_blank
 from offload_env.scenario._limits import MAX_LINKS, MAX_NODES, check_count
-from offload_env.support._errors import InputError, printable
+from offload_env.support._errors import InputError
 from offload_env.support._text import as_number
 
-_AS_LINKS = "--column source=1 --column target=2"
-_AS_SITES = "--column id=1 --column x=2 --column y=3"
 _WITH_ATTRIBUTES = re.compile(r"^(\S+) (\S+) (\{.*\})[ \t]*$", re.MULTILINE)  # as networkx writes a link
-RECIPE = "docs/importing.md has a few lines of pandas that make a table of them"
 
 
 def _pair(table: Table, one: str, other: str) -> list[int]:
@@ -75,7 +64,7 @@ def read_table(text: str, picks: Picks, options: Options, report: ImportReport) 
         and picks["rate"].name not in head.lower()
     ):
         picks = {key: picks[key] for key in picks.keys() - {"rate"}}  # our own name for an unnamed column
-    table = open_table(text, picks, _is_header) or _bare_link_list(text, picks, report)
+    table = open_table(text, picks, _is_header) or bare_link_list(text, picks, report)
     if table.title_lines:
         report.read.append(f"{table.title_lines} line(s) above the header, taken as a title")
     ends = _ends(table)
@@ -91,7 +80,7 @@ def read_table(text: str, picks: Picks, options: Options, report: ImportReport) 
     }:
         return _matrix(table)
     if not (ends or _axes(table)):
-        raise InputError(_unknown(text))
+        raise InputError(unknown_format(text))
     ids = ends or _id_column(table, repeats=time is not None)
     numeric = [index for index in range(len(table.keys)) if index not in ids]
     geographic, is_timed = _degrees(table), table.is_picked("time")
@@ -133,7 +122,7 @@ def _require_header(table: Table, ends: list[int], others: list[int]) -> None:
     if not has_numbers and any(len(name) < 3 and name in nodes for name in names):
         raise InputError(
             f"the first row may be a header or a link; say which, with {hint('source', names[0])} "
-            f"{hint('target', names[1])} or with {_AS_LINKS}"
+            f"{hint('target', names[1])} or with {AS_LINKS}"
         )
 
 
@@ -235,75 +224,3 @@ def _matrix(table: Table) -> Topology:
         if value and (row <= column or value != entries[row][column]):
             topology.add_link(names[row], names[column], {"weight": value}, f"line {table.lines[row]}")
     return topology
-
-
-def _unknown(text: str) -> str:
-    names = [printable(name)[:30] for name in first_row(text)[:12]]
-    seen = f"Its first row has {', '.join(map(repr, names))}. " if names else ""
-    if re.search(r"POINT ?\(", text[:10_000]):
-        return f"positions such as POINT(1 2) are not read; {RECIPE}"
-    return (
-        "cannot tell the format: it is not GraphML, GEXF, GML or JSON, and no table with a header that has "
-        f"source and target, x and y, or latitude and longitude. {seen}Name a table's columns with --column "
-        "source=NAME --column target=NAME, with --column x=NAME --column y=NAME, or with --column "
-        "latitude=NAME --column longitude=NAME; add --column id=NAME and --column time=NAME where it has "
-        "those. Without a header, a NAME is a column's number, from 1"
-    )
-
-
-def _bare_link_list(text: str, picks: Picks, report: ImportReport) -> Table:
-    """Without a header, it must look like nothing else: linked names, and at most one number."""
-    text = text.replace(" {}", "")  # networkx's empty attributes
-    table = None if picks else table_without_header(text, {})
-    if table is None or len(table.header) > 3:
-        raise InputError(_unknown(text))
-    check_count(count_rows(text), MAX_LINKS, "links")
-    table.load()
-    sources, targets, *rest = (table.column(index).cells for index in range(len(table.header)))
-    fractional = any(
-        NUMBER.fullmatch(cell) and re.search(r"^[^.,]*[.,]0*[1-9]\d*$", cell)
-        for cell in sources[:1000] + targets[:1000]
-    )
-    wordy = any(cell and not NUMBER.fullmatch(cell) for cells in rest for cell in cells[:1000])
-    first_is_apart = len(sources) < 1000 and not {*sources[:1], *targets[:1]} & {*sources[1:], *targets[1:]}
-    if first_is_apart or fractional or wordy:
-        raise InputError(_unknown(text))
-    if all(map(NUMBER.fullmatch, sources + targets)) and _could_be_sites(
-        sources, targets, has_third=bool(rest)
-    ):
-        raise InputError(
-            f"this table has no header, and could list links or positions; say which, with {_AS_LINKS} or "
-            "with "
-            + (_AS_SITES if rest else "--column x=1 --column y=2")
-            + " (latitude and longitude for degrees)"
-        )
-    if rest and (place := _place_of_times(sources, targets, rest[0])):
-        orders = {1: "--column time=1 --column source=2 --column target=3", 3: f"{_AS_LINKS} --column time=3"}
-        raise InputError(
-            f"this table has no header, and column {place} may hold times; say which, with {orders[place]} "
-            f"or with {_AS_LINKS} --column rate=3"
-        )
-    names = ["source", "target", "rate"][: len(table.header)]
-    report.assumed.append(f"no header, so the columns are {', '.join(names)}")
-    return Table(
-        names, zip(table.lines, map(list, zip(sources, targets, *rest, strict=True)), strict=True), {}
-    )
-
-
-def _place_of_times(*columns: list[str]) -> int | None:
-    """In a log of contacts, the last two columns share their names, or the same links turn up again."""
-    first, second, third = map(set, columns)
-    if len(second & third) / len(second | third) > 2 * len(first & second) / len(first | second):
-        return 1
-    return (
-        3 if 4 * len(set(zip(*columns[:2], strict=True))) < 3 * len(set(zip(*columns, strict=True))) else None
-    )
-
-
-def _could_be_sites(sources: list[str], targets: list[str], *, has_third: bool) -> bool:
-    graph = nx.Graph(zip(sources, targets, strict=True))
-    if has_third and len(set(sources)) == len(sources):
-        return not nx.is_tree(graph)
-    return len(sources) < 2 * nx.number_of_selfloops(graph) or 2 * max(
-        map(len, nx.connected_components(graph))
-    ) < len(graph)
