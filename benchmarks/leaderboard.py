@@ -8,11 +8,13 @@ import sys
 
 import joblib
 import pandas as pd
+from elsewhere import SCENARIOS
 from matplotlib.ticker import EngFormatter
 from pages import IMAGES, ROOT, fill, markdown
 
 from offload_baselines import BUILT_IN, TASKS, benchmark, bound, evaluate, summarize
 from offload_baselines.learned import AgentFolder
+from offload_env import Source
 from offload_env.internal import new_figure, save_figure
 
 OUT = ROOT / "results" / "leaderboard"
@@ -26,7 +28,8 @@ WEIGHTS = [
     "gcn_full",
     "gcn_mwis",
 ]
-LEADERS = ["gcn_all", "spbp_resources", "spbp_tuned", "spbp_maxu", "gcn_lgs", "gcn_full", "joint_spbp"]
+RULES = ["spbp_resources", "spbp_tuned", "spbp_maxu"]
+LEADERS = ["gcn_all", *RULES, "gcn_lgs", "gcn_full", "joint_spbp"]
 
 
 def cell(row: dict) -> str:
@@ -82,14 +85,15 @@ def room() -> str:
     return markdown(ratios(pd.concat(rows), "episodes", "policy").rename(columns="`{}`".format).reset_index())
 
 
-def by_load() -> str:
-    """Away from the suites' loads."""
+def elsewhere() -> str:
     rows = []
-    for scenario, loads in (("paper", [1, 2, 8, 12]), ("apps", [0.5, 2, 3]), ("wireless", [0.5, 2])):
-        table = evaluate(["spbp_resources", "gcn_all"], scenario, loads, 10, 1, out=OUT / scenario)
-        summary = summarize(table, "spbp_resources").query("policy == 'gcn_all'")
-        rows += [[f"`{scenario}`", f"{row['load']:g}", cell(row)] for row in summary.to_dict("records")]
-    return markdown(pd.DataFrame(rows, columns=["scenario", "load", "`gcn_all` over `spbp_resources`"]))
+    for name, scenario in SCENARIOS.items():
+        episodes = (1, 10) if Source(scenario).count == 1 else (10, 1)
+        table = evaluate([*RULES, "gcn_all"], scenario, None, *episodes, horizon=500)
+        best = summarize(table, RULES[0]).set_index("policy")["ratio"][RULES].idxmin()
+        agent = summarize(table, best).query("policy == 'gcn_all'").to_dict("records")[0]
+        rows.append([name, f"`{best}`", cell(agent)])
+    return markdown(pd.DataFrame(rows, columns=["scenario", "best rule", "`gcn_all` over it"]))
 
 
 def training() -> str:
@@ -107,6 +111,6 @@ def training() -> str:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (suite_2, suite_1, room, by_load, training)}
+    parts = {part.__name__: part for part in (suite_2, suite_1, room, elsewhere, training)}
     for name in sys.argv[1:] or parts:
         fill("leaderboard.md", **{name: parts[name]()})

@@ -21,7 +21,7 @@ RUNS = ROOT / "runs" / "all"
 
 
 def trained(seed: int) -> dict:
-    budget = {"horizon": 200, "envs": 56, "steps": 2_800_000, "learning_rate": 0.018}
+    budget = {"horizon": 200, "envs": 56, "steps": 2_800_000}
     settings = TrainSettings("resources", "gcn", scenarios=PRESETS, widen=True, seed=seed, **budget)
     return train(settings, RUNS / str(seed), progress=True)
 

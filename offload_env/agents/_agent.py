@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from offload_env.agents import _resource_features, _sites
+from offload_env.agents import _resource_actions, _sites
 from offload_env.agents._forward import expected_shapes, forward, packed
-from offload_env.agents._reading import READERS, Batch, action_shape, choices_of, sights_on
+from offload_env.agents._reading import READERS, Batch, action_shape, sights_on
 from offload_env.agents._sight import Sights
 from offload_env.agents._sites import Sites
 from offload_env.agents._vectors import LENGTH
+from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._formulas import ACTION_GAIN
 from offload_env.support._errors import InputError, one_of
 
@@ -28,7 +29,8 @@ class Design(NamedTuple):
     gain: float = 1.0  # from the network's output to the action
     log_std: float = 0.0  # of gentle exploration, in units of the action
     outputs: int = 1  # of each site
-    hints: tuple[tuple[int, int, float], ...] = ()  # an output, a feature, and its weight before training
+    # Of a network that corrects a rule: which outputs can count in a scenario, as (outputs, features).
+    corrections_in: Callable[[ScenarioData], np.ndarray] | None = None
 
 
 DESIGNS = {
@@ -40,9 +42,9 @@ DESIGNS = {
         _sites.resource_sites,
         READERS["resources"].columns,
         16,
-        2,
-        outputs=_resource_features.OUTPUTS,
-        hints=_resource_features.HINTS,
+        1,
+        outputs=_resource_actions.OUTPUTS,
+        corrections_in=_resource_actions.corrections_in,
     ),
 }
 
@@ -117,9 +119,8 @@ class CompiledAgent:
 
     def _sights(self, obs: Batch) -> Sights:
         sights = sights_on(self.control, obs)
-        self._network._equip(
-            sights, sights["busy"].size, choices_of(self.control, obs), DESIGNS[self.control].gain
-        )
+        choices = int(sights["lane"]["choices"][0])
+        self._network._equip(sights, sights["busy"].size, choices, DESIGNS[self.control].gain)
         return sights
 
 

@@ -28,7 +28,7 @@ _LINK_COLUMNS, _QUEUE_COLUMNS = 14, 18
 COLUMNS = _LINK_COLUMNS + 2 * _QUEUE_COLUMNS
 _LINK_GAIN, _BIAS_GAIN = 0.25, 0.15  # a start has 1, since its action must travel far to hold a type back
 NEVER = 1e4  # slots; the time at a node that cannot do the job
-_SEND, _RECEIVE, _COMPUTE = range(3)  # the columns of `power`
+SEND, RECEIVE, COMPUTE = range(3)  # the columns of `power`
 _BACKLOG, _DEMAND, _OFFERS = range(3)  # a node's notes: slots of work that wait and that arrive; its links
 SIZE, PRIORITY, RESULT, IS_LATER, DEADLINE = range(5)  # a type's
 # A queue's: the work of all stages, the jobs that may come in, and four about the best neighbour.
@@ -134,7 +134,7 @@ def _may_hold_jobs(sight: Sight, node: int, kind: int) -> bool:
 def _toll(sight: Sight, node: int, kind: int) -> float:
     """Of computing a job there."""
     work = sight.queue_notes[node * sight.queue.shape[1] + kind, _WORK]
-    return work * _joules(sight, node, _COMPUTE) / sight.type_notes[kind, PRIORITY]
+    return work * _joules(sight, node, COMPUTE) / sight.type_notes[kind, PRIORITY]
 
 
 @compiled
@@ -143,8 +143,8 @@ def _note_neighbour(sight: Sight, link: int, here: int, there: int) -> None:
     types, pace = sight.queue.shape[1], over(1.0, sight.mean_link_rate[link])
     rivals = sight.node_notes[here, _OFFERS] + sight.node_notes[there, _OFFERS]
     rivals -= 2 * (sight.offer_choice[link] > 0)
-    onward = _joules(sight, here, _SEND) + _joules(sight, there, _RECEIVE)
-    back = _joules(sight, there, _SEND) + _joules(sight, here, _RECEIVE)
+    onward = _joules(sight, here, SEND) + _joules(sight, there, RECEIVE)
+    back = _joules(sight, there, SEND) + _joules(sight, here, RECEIVE)
     for kind in range(types):
         if not _may_hold_jobs(sight, here, kind):
             continue
@@ -160,7 +160,7 @@ def _note_neighbour(sight: Sight, link: int, here: int, there: int) -> None:
 
 
 @compiled
-def _time_left(sight: Sight, node: int, kind: int) -> float:
+def time_left(sight: Sight, node: int, kind: int) -> float:
     """Of the first job, or else of a new one."""
     left = sight.time_left[node, kind] if len(sight.time_left) else 0.0
     return left or sight.type_notes[kind, DEADLINE] or NEVER
@@ -177,7 +177,7 @@ def _add_link(sight: Sight, link: int) -> None:
     types, jobs, rate = sight.queue.shape[1], sight.offer_jobs[link], sight.link_rate[link]
     priority, work_here, work_there, urgency = 1.0, 1.0, 1.0, 0.0
     if kind < types:
-        priority, urgency = sight.type_notes[kind, PRIORITY], 4 / _time_left(sight, sender, kind)
+        priority, urgency = sight.type_notes[kind, PRIORITY], 4 / time_left(sight, sender, kind)
         work_here = sight.queue_notes[sender * types + kind, _WORK]
         work_there = sight.queue_notes[receiver * types + kind, _WORK]
     here, there = sight.node_notes[sender], sight.node_notes[receiver]
@@ -207,7 +207,7 @@ def _add_queue(sight: Sight, node: int, kind: int) -> None:
     nodes, types = sight.queue.shape
     notes, own = sight.queue_notes[node * types + kind], sight.node_notes[node]
     queue, work, priority = sight.queue[node, kind], notes[_WORK], sight.type_notes[kind, PRIORITY]
-    home, left = math.ceil(work) + _toll(sight, node, kind), _time_left(sight, node, kind)
+    home, left = math.ceil(work) + _toll(sight, node, kind), time_left(sight, node, kind)
     neighbour = int(notes[_NEIGHBOUR])
     features = (
         1.0,
@@ -220,7 +220,7 @@ def _add_queue(sight: Sight, node: int, kind: int) -> None:
         log1p(own[_BACKLOG]) / 2,
         min(own[_DEMAND], 3.0),
         log(priority),
-        flag(_joules(sight, node, _COMPUTE) > 0),
+        flag(_joules(sight, node, COMPUTE) > 0),
         flag(left - 1 < work),
         min((work + sight.busy[node]) / left, 2.0),
         min(notes[_DELAY_ABROAD] / left, 2.0),

@@ -14,6 +14,7 @@ from offload_env.agents import (
     _resource_features,
 )
 from offload_env.agents._forward import decide
+from offload_env.agents._resource_actions import decide_resources
 from offload_env.agents._resource_notes import take_notes
 from offload_env.agents._sight import FIELDS, LANE, USED, Sights
 from offload_env.engine._compile import Step
@@ -26,7 +27,7 @@ Batch = Mapping[str, np.ndarray]  # observations with a leading axis of environm
 HIDES_CONFLICTS: ContextVar[Callable[[], bool] | None] = ContextVar("hides_conflicts", default=None)
 
 _ROW_BYTES = 300  # beside its features: what the reader notes, and the network's state
-_NOTES = 11  # per node, type or queue; no reader takes more
+_NOTES = 13  # per node, type or queue; no reader takes more
 _ALWAYS = ("queue", "busy", "service_rate", "arrival_rate", "bias", "links", "link_rate", "mean_link_rate")
 _OFFERS = ("offer_jobs", "offer_pressure", "offer_choice")
 _JOBS = ("size", "priority", "deadline", "time_left", "next_type", "result_size", "power", "energy_price")
@@ -51,44 +52,38 @@ _INDICES = {"links": "N", "clients": "N", "servers": "N", "conflicts": "E", "nex
 
 
 class Reader(NamedTuple):
-    step: Step
+    steps: tuple[Step, ...]
     columns: int
     needed: tuple[str, ...]
     optional: tuple[str, ...] = ()
-    before: tuple[Step, ...] = ()
     decide: Step = decide
-
-    @property
-    def steps(self) -> tuple[Step, ...]:
-        return *self.before, self.step
 
 
 READERS = {
-    "schedule": Reader(_link_features.read_links, _link_features.COLUMNS, _OFFERS, ("conflicts",)),
+    "schedule": Reader((_link_features.read_links,), _link_features.COLUMNS, _OFFERS, ("conflicts",)),
     "bias": Reader(
-        _queue_features.read_queues, _queue_features.QUEUE_COLUMNS, _OFFERS, ("size", "hop_weight")
+        (_queue_features.read_queues,), _queue_features.QUEUE_COLUMNS, _OFFERS, ("size", "hop_weight")
     ),
     "offload": Reader(
-        _destination_features.read_destinations,
+        (_destination_features.read_destinations,),
         _destination_features.COLUMNS,
         ("transit", "distance", "clients", "servers"),
         ("client_mask", "size", "hop_weight"),
     ),
     "full": Reader(
-        _full_features.read_full,
+        (_full_features.read_full,),
         _full_features.COLUMNS,
         _OFFERS,
         ("conflicts", "offer_packets", "hop_weight", *_JOBS),
     ),
     "resources": Reader(
-        _resource_features.read_resources,
+        (take_notes, _resource_features.read_resources),
         _resource_features.COLUMNS,
         _OFFERS,
         ("conflicts", "offer_packets", "offer_progress", "hop_weight", "radios", *_JOBS, *sum(_GROUPS, ())),
-        (take_notes,),
-        _resource_features.decide_resources,
+        decide_resources,
     ),
-    "nodes": Reader(_queue_features.read_nodes, _queue_features.NODE_COLUMNS, (), ("transit",)),
+    "nodes": Reader((_queue_features.read_nodes,), _queue_features.NODE_COLUMNS, (), ("transit",)),
 }
 
 
@@ -104,7 +99,7 @@ def action_shape(control: str, obs: Batch) -> tuple[int, ...]:
     )
 
 
-def choices_of(control: str, obs: Batch, most: int = _destination_features.OPTIONS) -> int:
+def _choices_of(control: str, obs: Batch, most: int) -> int:
     """The rows of each site under `offload`, and otherwise 0."""
     if control != "offload":
         return 0
@@ -123,7 +118,7 @@ def sights_on(control: str, obs: Batch, most_choices: int = _destination_feature
     places = int(np.prod(action_shape(control, fields)[1:]))
     lanes = np.zeros(envs, LANE)
     lanes["first_node"], lanes["first_place"] = np.arange(envs) * nodes, np.arange(envs) * places
-    lanes["choices"] = choices = choices_of(control, fields, most_choices)
+    lanes["choices"] = choices = _choices_of(control, fields, most_choices)
     sights.add("lane", lanes, per_lane=True)
 
     rows = envs * places * (choices or 1)
@@ -135,11 +130,12 @@ def sights_on(control: str, obs: Batch, most_choices: int = _destination_feature
     )
     sights.add("used", np.zeros((), USED))
     sights.reserve("features", rows, reader.columns)
-    for name in ("weights", "places", "options", "gains"):
+    for name in ("weights", "places", "options", "gains", "traits"):
         sights.reserve(name, rows)
     for name, shape in {"spans": (rows, 2), "ends": (rows, 2), "arcs": (2, 2 * envs * pairs)}.items():
         sights.reserve(name, *shape)
     sights.reserve("link_rows", links)
+    sights.reserve("node_traits", nodes)
     for name, count in {"node_notes": nodes, "type_notes": types, "queue_notes": nodes * types}.items():
         sights.reserve(name, count, _NOTES)
     return sights

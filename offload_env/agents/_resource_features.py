@@ -1,8 +1,7 @@
-"""The features for the control `resources`, and the action that follows from the network's outputs.
+"""The features for the control `resources`: a row for each link and each queue that can matter now.
 
-A link or a queue has one row, and several outputs. Features are ratios, counts of jobs and times in slots, so
-they depend neither on the size of a network nor on its units of data and energy. For each output, one
-feature is a *hint*: what `spbp_resources` would do.
+They are ratios, counts of jobs and times in slots, so they depend neither on the size of a network nor on its
+units of data and energy. For most decisions, one feature is a *hint*: what `spbp_resources` would do.
 """
 
 from typing import Any
@@ -10,32 +9,21 @@ from typing import Any
 import numpy as np
 
 from offload_env.agents import _resource_notes as noted
-from offload_env.agents._full_features import IS_LATER, NEVER, PRIORITY, SIZE
-from offload_env.agents._resource_notes import can_do, own_airtime, queue_notes, rivals_of, time_left, trip
+from offload_env.agents._full_features import IS_LATER, NEVER, PRIORITY, SIZE, time_left
+from offload_env.agents._resource_notes import can_do, own_airtime, queue_notes, rivals_of, trip
 from offload_env.agents._rows import add_row, attach_link, flag, join_interfering_links, offer_of, over
 from offload_env.agents._sight import Sight, sight_step
 from offload_env.engine._compile import compiled
 from offload_env.engine._state import NONE
 from offload_env.scenario._formulas import ACTION_GAIN, HOLD_BACK, POWER_RANGE, SPEED_RANGE
 
-_LINK_COLUMNS, _QUEUE_COLUMNS = 29, 26
-COLUMNS = _LINK_COLUMNS + _QUEUE_COLUMNS
-_FACTOR, _POWER, _HOLD, _PUSH, _ORDER, _SPEED, _SHIFT = range(OUTPUTS := 7)
-# From an output to its action. With these, a small change of any output moves the cost about as much.
-_POWER_GAIN, _ORDER_GAIN, _SPEED_GAIN, _SHIFT_GAIN = 0.12, 1.0, 0.35, 0.04
-_HINT_SCALE = 2.5  # from the rule's action to its feature
-HINTS = (
-    (_FACTOR, 1, 1.0),
-    (_POWER, 2, 1 / (_HINT_SCALE * _POWER_GAIN)),
-    (_HOLD, _LINK_COLUMNS + 1, 0.9),
-    (_PUSH, _LINK_COLUMNS + 2, 0.3),
-    (_ORDER, _LINK_COLUMNS + 3, 1 / (_HINT_SCALE * _ORDER_GAIN)),
-    (_SPEED, _LINK_COLUMNS + 4, 1 / (_HINT_SCALE * _SPEED_GAIN)),
-)
-"""An output, the column of its hint, and a weight. With these weights alone, an agent is near the rule."""
-
-_TOLL_COLUMN = _LINK_COLUMNS + 12
+LINK_COLUMNS, _QUEUE_COLUMNS = 43, 30
+COLUMNS = LINK_COLUMNS + _QUEUE_COLUMNS
+HINT_SCALE = 2.5  # from the rule's action to its feature
+TOLL_COLUMN, _RIVALS_COLUMN = LINK_COLUMNS + 12, LINK_COLUMNS - 1
 _SURE = 3.0  # the bound of a logarithm, and of the hints to hold and to push
+_JOBS_SCALE = 4.0  # keeps a sum of rivals' jobs under the bound of a feature
+_NO_JOBS = (0.0,) * 19  # in the place of `_of_jobs`, where a link offers results
 _CLEARANCE = 0.1  # of a lifted queue over its neighbour, in units of the action
 _MARGIN = 2.7  # by which a link sends louder than its packets need
 _LOG_POWER_RANGE, _LOG_SPEED_RANGE = np.log(POWER_RANGE), np.log(SPEED_RANGE)
@@ -63,6 +51,7 @@ def _amount(value: float) -> float:
 
 @sight_step
 def read_resources(sight: Sight) -> None:
+    first_row, first_arc = sight.used.rows, sight.used.arcs
     for node in range(len(sight.queue)):
         for kind in range(sight.queue.shape[1]):
             if queue_notes(sight, node, kind)[noted.IS_SITE]:
@@ -76,6 +65,26 @@ def read_resources(sight: Sight) -> None:
             if kind != NONE:
                 _add_link(sight, link, sender, receiver, kind, pushed)
     join_interfering_links(sight)
+    _add_interference(sight, first_row, first_arc)
+
+
+@compiled
+def _add_interference(sight: Sight, first_row: int, first_arc: int) -> None:
+    """Completes the rows, now that it is known which links are in each other's way.
+
+    A link's `gains` are its offered jobs. Its last feature becomes those of all its rivals, over its own.
+    """
+    features, ends, first_node = sight.features, sight.ends, sight.lane.first_node
+    for arc in range(first_arc, sight.used.arcs):
+        rival, own = np.uint64(sight.arcs[0, arc]), np.uint64(sight.arcs[1, arc])
+        features[own, _RIVALS_COLUMN] += sight.gains[rival]
+        for end in range(2):
+            sight.node_traits[np.uint64(ends[own, end] - first_node)] |= noted.CROWDED
+    for row in range(first_row, sight.used.rows):
+        sight.traits[row] = sight.node_traits[ends[row, 0] - first_node]
+        if ends[row, 1] != NONE:
+            sight.traits[row] |= sight.node_traits[ends[row, 1] - first_node]
+            features[row, _RIVALS_COLUMN] = _log(1 + features[row, _RIVALS_COLUMN] / sight.gains[row])
 
 
 @compiled
@@ -116,8 +125,8 @@ def _add_queue(sight: Sight, node: int, kind: int) -> None:
         1.0,
         _SURE if is_drained | is_hopeless else hold,
         notes[noted.PUSH],
-        _HINT_SCALE * max(order, HOLD_BACK),
-        _HINT_SCALE * _log(notes[noted.SPEED]) / _LOG_SPEED_RANGE,
+        HINT_SCALE * max(order, HOLD_BACK),
+        HINT_SCALE * _log(notes[noted.SPEED]) / _LOG_SPEED_RANGE,
         _bounded(_log(work)) / 2,
         _amount(jobs),
         _amount(notes[noted.INCOMING]),
@@ -139,8 +148,12 @@ def _add_queue(sight: Sight, node: int, kind: int) -> None:
         _bounded(_log(notes[noted.HEAD] / sight.type_notes[kind, SIZE])) * 2,
         _amount(airtime),
         flag(not is_able),
+        min(sight.bias[node, kind] / sight.lane.hop, 12.0) / 3,
+        min(notes[noted.PACKETS] / sight.lane.hop, 4.0),
+        2 * _amount(sight.arrival_rate[node, kind]),
+        _amount(own[noted.OFFERED]),
     )
-    row = add_row(sight, node * sight.queue.shape[1] + kind, priority * (1 + jobs), features, _LINK_COLUMNS)
+    row = add_row(sight, node * sight.queue.shape[1] + kind, priority * (1 + jobs), features, LINK_COLUMNS)
     sight.ends[row, 0] = sight.lane.first_node + node
     sight.gains[row] = max(lift + _CLEARANCE, 0.0) if (neighbour != NONE) & (jobs > 0) else 0.0
 
@@ -171,50 +184,33 @@ def _power_for(sight: Sight, link: int, packets: float) -> float:
 @compiled
 def _add_link(sight: Sight, link: int, sender: int, receiver: int, kind: int, pushed: float) -> None:
     here, there, rate = sight.node_notes[sender], sight.node_notes[receiver], sight.link_rate[link]
-    has_offer, is_results, jobs = (
-        sight.offer_choice[link] > 0,
-        kind >= sight.queue.shape[1],
-        sight.offer_jobs[link],
-    )
+    has_offer, is_results = sight.offer_choice[link] > 0, kind >= sight.queue.shape[1]
+    jobs = sight.offer_jobs[link]
     packets = max(sight.offer_packets[link] if len(sight.offer_packets) else jobs, 1.0)
     progress = sight.offer_progress[link] if len(sight.offer_progress) else 0.0
     completed = _log(jobs / packets * (1 + progress / packets)) if has_offer else -0.7
-    priority, work_here, work_there, urgency, regret, beyond, descent = 1.0, 1.0, 1.0, 0.0, 0.0, 1.0, 0.0
-    if not is_results:
-        notes, priority = queue_notes(sight, sender, kind), sight.type_notes[kind, PRIORITY]
-        work_here, work_there = notes[noted.WORK], queue_notes(sight, receiver, kind)[noted.WORK]
-        urgency, beyond = 4 / time_left(sight, sender, kind), max(notes[noted.PACKETS] / packets, 1.0)
-        regret = _log(min(trip(sight, link, sender, receiver, kind)[0], NEVER) / notes[noted.ABROAD])
-        high, low = np.float64(sight.bias[sender, kind]), sight.bias[receiver, kind]
-        descent = over(high - low, high + low)
     habit = (link * _GOLDEN_RATIO % 1) * (max(here[noted.RADIOS], there[noted.RADIOS]) > 1)
     usage, pressure = _log(packets / rate), sight.offer_pressure[link] / sight.lane.hop if has_offer else 0.4
     hint = 0.64 * usage + 1.04 * completed + 0.92 * habit + 3 * (pushed > 0) + 3.1 * is_results
     power = _power_for(sight, link, min(max(packets, pushed), rate))
     is_heard = len(sight.leakage) > 0
     leakage = sight.leakage[link, np.int64(sender != sight.links[link, 0])] if is_heard else 0.0
-    features = (
+    of_link = (
         1.0,
         hint + 2,
-        _HINT_SCALE * _log(power) / _LOG_POWER_RANGE,
+        HINT_SCALE * _log(power) / _LOG_POWER_RANGE,
         flag(is_results),
         flag(not has_offer),
         flag(pushed > 0),
         _bounded(usage) / 2 + 0.7,
+        flag(packets >= rate),
         2 * _amount(jobs) - 1,
         min(progress / packets, 2.0),
         _bounded(_log(pressure)),
         _bounded(_log(over(rate, sight.mean_link_rate[link]))) * 2,
-        _bounded(_log(priority)),
-        min(urgency, _SURE),
-        _bounded(regret) / 2,
-        _bounded(_log(work_here)) / 2,
-        _bounded(_log(work_there)) / 2,
+        _bounded(_log(rate * here[noted.PACE])),
         _amount(here[noted.BACKLOG]),
         _amount(there[noted.BACKLOG]),
-        _amount(there[noted.BACKLOG] + jobs * work_there) * (work_there < NEVER - 1),
-        _amount(beyond - 1),
-        2 * descent,
         _amount(here[noted.OFFERS] / here[noted.RADIOS]),
         _amount(rivals_of(sight, link, sender, receiver)),
         habit,
@@ -224,41 +220,39 @@ def _add_link(sight: Sight, link: int, sender: int, receiver: int, kind: int, pu
         _amount(there[noted.COMPUTE]),
         1 - here[noted.CHARGE],
     )
-    attach_link(sight, link, add_row(sight, link, max(pressure, 0.05) * (0.2 + jobs), features))
-
-
-@sight_step
-def decide_resources(sight: Sight) -> None:
-    """A place without a row gets 0. A node takes the highest speed of the types that it may start."""
-    (nodes, types), links, actions = sight.queue.shape, len(sight.links), sight.action
-    bias, service, speed = links, links + nodes * types, links + 2 * nodes * types
-    length = speed + nodes + links * (len(sight.signal) > 0)
-    actions[:] = 0
-    for row in range(sight.used.rows):
-        outputs, (lane, place) = sight.heads[row], divmod(sight.places[row], length)
-        action = actions[lane * length :]
-        if sight.ends[row, 1] != NONE:
-            action[place] = _clipped(outputs[_FACTOR] / ACTION_GAIN, -1)
-            if len(sight.signal):  # an output far below the range silences the link
-                lowest = -1.0 if outputs[_POWER] * _POWER_GAIN < -1.5 else -0.999
-                action[speed + nodes + place] = _clipped(outputs[_POWER] * _POWER_GAIN, lowest)
-            continue
-        action[bias + place] = _clipped(
-            sight.gains[row] * (outputs[_PUSH] > 0) + outputs[_SHIFT] * _SHIFT_GAIN, -1
-        )
-        if outputs[_HOLD] > 0:
-            action[service + place] = -1
-            continue
-        action[service + place] = _clipped(outputs[_ORDER] * _ORDER_GAIN, HOLD_BACK + 0.01)
-        if sight.features[row, _TOLL_COLUMN] > 0:  # where energy is free, full speed is best
-            node, wish = (
-                speed + sight.ends[row, 0] - lane * nodes,
-                _clipped(outputs[_SPEED] * _SPEED_GAIN, -1),
-            )
-            action[node] = max(action[node], wish) if action[node] else wish
+    of_jobs = _NO_JOBS if is_results else _of_jobs(sight, link, sender, receiver, kind, packets)
+    at_its_ends = max(here[noted.OFFERED] + there[noted.OFFERED] - 2 * jobs, 0.0)
+    features = of_link + of_jobs + (at_its_ends / _JOBS_SCALE,)
+    row = add_row(sight, link, max(pressure, 0.05) * (0.2 + jobs), features)
+    sight.gains[row] = (0.2 + jobs) / _JOBS_SCALE
+    attach_link(sight, link, row)
 
 
 @compiled
-def _clipped(value: float, lowest: float) -> np.float32:
-    """Rounded as an action that Python hands over would be."""
-    return np.float32(min(value, 1.0) if value > lowest else lowest)
+def _of_jobs(sight: Sight, link: int, sender: int, receiver: int, kind: int, packets: float) -> Any:
+    """A link's features that tell of the jobs on offer, and of how they would fare at either end."""
+    here, there = queue_notes(sight, sender, kind), queue_notes(sight, receiver, kind)
+    jobs, backlog = sight.offer_jobs[link], sight.node_notes[receiver, noted.BACKLOG]
+    (cost, delay), left = trip(sight, link, sender, receiver, kind), time_left(sight, sender, kind)
+    high, low = np.float64(sight.bias[sender, kind]), sight.bias[receiver, kind]
+    return (
+        _bounded(_log(sight.type_notes[kind, PRIORITY])),
+        min(4 / left, _SURE),
+        min(delay / left, 2.0) * (left < NEVER),
+        _bounded(_log(min(cost, NEVER) / here[noted.ABROAD])) / 2,
+        flag(not can_do(here)),
+        flag(not can_do(there)),
+        _bounded(_log(here[noted.WORK])) / 2,
+        _bounded(_log(there[noted.WORK])) / 2,
+        min(jobs * here[noted.WORK], _SURE) * can_do(here),
+        _amount(backlog + jobs * there[noted.WORK]) * can_do(there),
+        max(1 - backlog / 2, 0.0) * can_do(there),
+        2 * _amount(sight.queue[receiver, kind]) * (not can_do(there)),
+        _amount(max(here[noted.PACKETS] / packets - 1, 0.0)),
+        2 * _amount(sight.arrival_rate[sender, kind]),
+        2 * _amount(here[noted.INCOMING]),
+        2 * _amount(sight.node_notes[sender, noted.JOBS] - sight.queue[sender, kind]),
+        2 * over(high - low, high + low),
+        min(max((high - low) / sight.lane.hop, -2.0), 2.0),
+        2 * _amount(low / sight.lane.hop),
+    )

@@ -12,14 +12,17 @@ import numba
 import numpy as np
 
 from offload_env.agents._full_features import (
-    DEADLINE,
+    COMPUTE,
     IS_LATER,
     NEVER,
     PRIORITY,
+    RECEIVE,
     RESULT,
+    SEND,
     SIZE,
     next_type,
     note_types,
+    time_left,
 )
 from offload_env.agents._rows import note_hop, over
 from offload_env.agents._sight import Sight, sight_step
@@ -29,12 +32,16 @@ from offload_env.scenario._formulas import SPEED_RANGE
 
 THRESHOLD, RESERVE = 0.95, 0.28
 _WAITING, _CONTENTION, _CROWDING, _SCARCITY = 1.96, 0.76, 0.85, 5.53
-# A node's notes: its tolls for a slot of each use of energy, and its share of charge;
-SEND, RECEIVE, COMPUTE, CHARGE = range(4)
+# A node's traits, as bits: jobs have deadlines; it has a battery; a link of its own is in the way of one
+# elsewhere; it has a wireless link; and it or a neighbour has several radios.
+TIMED, BATTERY, CROWDED, WIRELESS, MAST = (1 << bit for bit in range(5))
+# A node's notes: after its tolls for a slot of each use of energy, its share of charge;
+CHARGE = 3
 # the work that waits and that arrives; its links with an offer; its radios;
 BACKLOG, DEMAND, OFFERS, RADIOS = range(4, 8)
 # the packets born in a slot; the slots that one takes on its best link; and its types' least work squared.
 ARRIVING, PACE, SHORTEST = range(8, 11)
+JOBS, OFFERED = range(11, 13)  # the jobs that wait there, and those on offer over its links
 # A queue's: the work of all stages, its packets, those of its first job, and the jobs that may come in;
 WORK, PACKETS, HEAD, INCOMING = range(4)
 # the speed for its jobs and their cost at home; and of the best neighbour its cost, delay and index.
@@ -46,9 +53,13 @@ IS_SITE, PUSH = range(9, 11)  # whether it gets a row, and how much better its l
 def take_notes(sight: Sight) -> None:
     note_hop(sight)
     note_types(sight)
+    is_timed = False
+    for kind in range(len(sight.deadline)):
+        is_timed |= sight.deadline[kind] > 0
     for node in range(len(sight.queue)):
         _note_tolls(sight, node)
         _note_work(sight, node)
+        sight.node_traits[node] |= TIMED * is_timed
     for link in range(len(sight.links)):
         for end in range(2 * (sight.link_rate[link] > 0)):
             _note_link(sight, link, sight.links[link, end], sight.links[link, 1 - end])
@@ -65,17 +76,11 @@ def queue_notes(sight: Sight, node: int, kind: int) -> np.ndarray:
 
 
 @compiled
-def time_left(sight: Sight, node: int, kind: int) -> float:
-    """Of the first job, or else of a new one."""
-    left = sight.time_left[node, kind] if len(sight.time_left) else 0.0
-    return left or sight.type_notes[kind, DEADLINE] or NEVER
-
-
-@compiled
 def _note_tolls(sight: Sight, node: int) -> None:
     notes = sight.node_notes[node]
     has_battery = len(sight.battery) > 0 and sight.battery[node] > 0
     notes[CHARGE] = min(over(sight.charge[node], sight.battery[node]), 1.0) if has_battery else 1.0
+    sight.node_traits[node] = BATTERY * has_battery
     notes[SEND] = notes[RECEIVE] = notes[COMPUTE] = 0
     if len(sight.power):
         most = max(sight.power[node, SEND], sight.power[node, RECEIVE], sight.power[node, COMPUTE])
@@ -92,7 +97,7 @@ def _note_work(sight: Sight, node: int) -> None:
     for kind in range(types):
         rate = sight.service_rate[node, kind]
         queue_notes(sight, node, kind)[HOME] = 1 / max(rate, 1 / NEVER)  # for now, of its own stage alone
-    own[SHORTEST] = math.inf
+    own[SHORTEST], own[JOBS], own[OFFERED] = math.inf, 0, 0
     for kind in range(types):
         notes, size, jobs = (
             queue_notes(sight, node, kind),
@@ -110,6 +115,7 @@ def _note_work(sight: Sight, node: int) -> None:
         notes[HEAD] = max(sight.head_size[node, kind], 1) if is_drawn else size
         each = work if work < NEVER - 1 else notes[HOME] * (notes[HOME] < NEVER - 1)
         backlog += each * (notes[PACKETS] / size if is_drawn else jobs)
+        own[JOBS] += jobs
         demand += each * sight.arrival_rate[node, kind]
         arriving += size * sight.arrival_rate[node, kind]
         own[SHORTEST] = min(own[SHORTEST], max(jobs, 1) * notes[HOME] * notes[WORK])
@@ -120,6 +126,10 @@ def _note_work(sight: Sight, node: int) -> None:
 def _note_link(sight: Sight, link: int, here: int, there: int) -> None:
     own = sight.node_notes[here]
     own[OFFERS] += sight.offer_choice[link] > 0
+    own[OFFERED] += sight.offer_jobs[link]
+    is_wireless = len(sight.signal) > 0 and sight.signal[link] > 0
+    is_at_mast = max(own[RADIOS], sight.node_notes[there, RADIOS]) > 1
+    sight.node_traits[here] |= WIRELESS * is_wireless | MAST * is_at_mast
     own[PACE] = max(own[PACE], sight.mean_link_rate[link])  # for now, a rate
     for kind in range(sight.queue.shape[1]):
         downhill = sight.bias[there, kind] < sight.bias[here, kind] + sight.lane.hop / 2

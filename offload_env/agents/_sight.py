@@ -72,12 +72,14 @@ class Sight:
     places: Annotated[np.ndarray, np.int64, 1]
     options: Annotated[np.ndarray, np.int64, 1]
     gains: Annotated[np.ndarray, np.float32, 1]
+    traits: Annotated[np.ndarray, np.int64, 1]  # under `resources`, those of a row's nodes
     spans: Annotated[np.ndarray, np.uint32, 2]  # a row's features outside this range are 0
     ends: Annotated[np.ndarray, np.int64, 2]  # a row's nodes, or NONE. Rows that share one are neighbours.
     arcs: Annotated[np.ndarray, np.int64, 2]  # (2, M): all other neighbours, in both directions
 
     # Notes for one environment at a time.
     link_rows: Annotated[np.ndarray, np.int64, 1]
+    node_traits: Annotated[np.ndarray, np.int64, 1]
     node_notes: Annotated[np.ndarray, np.float64, 2]
     type_notes: Annotated[np.ndarray, np.float64, 2]
     queue_notes: Annotated[np.ndarray, np.float64, 2]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offload_env.agents._destination_features import OPTIONS
-from offload_env.agents._reading import READERS, Batch, choices_of, sights_on
+from offload_env.agents._reading import READERS, Batch, sights_on
 from offload_env.engine._state import NONE
 
 
@@ -61,7 +61,7 @@ class Reading:
 
     def __init__(self, control: str, obs: Batch, most_choices: int = OPTIONS) -> None:
         self._sights = sights_on(control, obs, most_choices)
-        self._control, self._choices = control, choices_of(control, obs, most_choices)
+        self._control, self._choices = control, int(self._sights["lane"]["choices"][0])
 
     def sites(self) -> Sites:
         sights, choices = self._sights, self._choices

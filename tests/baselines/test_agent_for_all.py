@@ -1,5 +1,7 @@
 """`gcn_all`, and other agents for the control `resources`."""
 
+import dataclasses
+
 import gymnasium as gym
 import networkx as nx
 import numpy as np
@@ -7,9 +9,13 @@ import pandas as pd
 import pytest
 from support import as_batch, jobs_of, make, play, random_agent
 
-from offload_baselines import evaluate, get_policy, summarize
+from offload_baselines import Policy, evaluate, get_policy, summarize
 from offload_baselines import play as play_policy
+from offload_env.agents import DESIGNS, CompiledAgent
+from offload_env.agents._forward import expected_shapes
 from offload_env.agents._reading import _AXES
+from offload_env.agents._resource_features import LINK_COLUMNS
+from offload_env.generators import PRESETS as GENERATORS
 from offload_env.model import split_action
 
 PRESETS = ["paper", "geometric", "apps", "mobile", "cell", "wireless", "solar"]
@@ -77,3 +83,43 @@ def test_it_beats_the_best_rule_on_episodes_of_neither_training_nor_the_suite(pr
     networks, instances = ([20], range(200, 204)) if preset == "cell" else (range(20, 24), 1)
     table = evaluate(["spbp_resources", "gcn_all"], preset, None, networks, instances, horizon=150, workers=1)
     assert summarize(table, "spbp_resources").set_index("policy")["ratio"]["gcn_all"] < 1
+
+
+def constant_agent(outputs=(), columns=(), value=0):
+    """Its outputs are 0, except for these, in the rows that have these features."""
+    design = DESIGNS["resources"]
+    shapes = expected_shapes(design.features, design.width, design.layers, design.outputs)
+    weights = {name: np.zeros(shape) for name, shape in shapes.items()}
+    weights["read_out.weight"][outputs, columns] = value
+    return CompiledAgent("resources", weights)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_the_corrections_that_training_tries_are_those_that_can_change_an_action(preset):
+    env = make(preset, "resources", load=3, horizon=40, **SEEN)
+    batch = as_batch(*(step[0] for step in play(env)[9::10]))
+    counts = DESIGNS["resources"].corrections_in(env.unwrapped.scenario)
+    of_rule = constant_agent()(batch)
+    for column in (0, LINK_COLUMNS):  # the constant feature of links, and that of queues
+        changes = [
+            any((constant_agent(output, column, value)(batch) != of_rule).any() for value in (-2, 2))
+            for output in range(len(counts))
+        ]
+        idle = [output for output in range(len(counts)) if counts[output, column] != changes[output]]
+        assert idle == ([9] if preset == "cell" and column else [])  # its processors use no energy
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_without_corrections_it_is_near_the_rule(preset):
+    untrained = Policy(constant_agent(), "resources", batched=True, name="untrained", **SEEN)
+    table = evaluate(["spbp_resources", untrained], preset, None, [1000], 2, horizon=100, workers=1)
+    assert summarize(table, "spbp_resources")["ratio"].iloc[1] == pytest.approx(1, abs=0.05)
+
+
+def test_the_units_of_energy_do_not_matter():
+    env = make(dataclasses.replace(GENERATORS["solar"], energy_price=2), "resources", horizon=40)
+    batch, agent = as_batch(play(env)[-2][0]), random_agent("resources", scale=0.1)
+    in_other_units = {name: batch[name] * 1024 for name in ("power", "battery", "charge", "harvest")}
+    in_other_units["energy_price"] = batch["energy_price"] / 1024
+    np.testing.assert_allclose(agent(batch | in_other_units), agent(batch), atol=1e-5)
+    assert not np.allclose(agent(batch | {"power": batch["power"] * 1024}), agent(batch), atol=1e-5)

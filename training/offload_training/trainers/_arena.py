@@ -1,9 +1,10 @@
 """The episodes that trainers learn from and are validated on."""
 
+import copy
 import hashlib
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -23,7 +24,7 @@ from offload_training.trainers._widening import widened
 Batch = dict[str, np.ndarray]
 
 _VALIDATION_EPISODES, _FEWEST_FOR_EACH = 48, 8
-_SAMPLE_SLOT = 20
+_SAMPLE_SLOT, _SAMPLE_SLOTS = 20, range(10, 61, 10)
 
 
 class Arena:
@@ -69,10 +70,12 @@ class Arena:
     def sample(self) -> Batch:
         """Two observations from the midst of an episode."""
         ground = self._grounds[0]
-        obs = ground.judge.reset(seed=0)[0]
-        for _ in range(min(_SAMPLE_SLOT, ground.judge.scenarios[0].horizon - 1)):
-            obs = ground.judge.step(ground._zeros(obs))[0]
+        obs = ground.observations(ground._zeros, [_SAMPLE_SLOT])[0]
         return {name: values[:2] for name, values in obs.items()}
+
+    def samples(self, act: Callable[[Batch], np.ndarray]) -> Iterator[list[Batch]]:
+        """Of each scenario, some observations of its validation episodes."""
+        return (ground.observations(act, _SAMPLE_SLOTS) for ground in self._grounds)
 
     def start(self, rng: np.random.Generator, round_number: int) -> tuple[EdgeOffloadVectorEnv, Batch]:
         """A round's episodes, to step through."""
@@ -226,6 +229,14 @@ class _Ground:
 
         Rollout.run_all(map(started, range(len(self._judges))))
         return np.array([cost_of(rollout.metrics) for rollout in self._judges])
+
+    def observations(self, act: Callable[[Batch], np.ndarray], slots: Sequence[int]) -> list[Batch]:
+        """Of the validation episodes at these slots, or at their last if they end before."""
+        obs, kept = self.judge.reset(seed=0)[0], []
+        for slot in range(1, min(slots[-1] + 1, self.judge.scenarios[0].horizon)):
+            obs = self.judge.step(act(obs))[0]
+            kept += [copy.deepcopy(obs)] if slot in slots else []
+        return kept or [obs]
 
     def _zeros(self, obs: Batch) -> np.ndarray:
         return np.zeros(self.judge.action_space.shape or ())

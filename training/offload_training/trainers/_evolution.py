@@ -14,7 +14,7 @@ from offload_baselines.learned import Actor
 from offload_env.agents import RULE_HEAD_START
 from offload_training._settings import TWINS, TrainSettings
 from offload_training.trainers._arena import Arena, cost_of
-from offload_training.trainers._population import Layout, on_cores, on_ray
+from offload_training.trainers._population import Layout, Match, on_cores, on_ray
 from offload_training.trainers._trainer import Validation
 
 _NOISE = 0.08
@@ -30,12 +30,11 @@ class Evolution:
         self.agent = self.modules = Actor(settings.control).to(device)
         _prepare(self.agent)
         self._cluster = cluster
-        self._has_hints = bool(self.agent.design.hints)
-        self._has_head_start = bool(settings.start_from) or self._has_hints
+        self._has_head_start = bool(settings.start_from)
         self._layout = Layout(
             settings.control, {name: tuple(x.shape) for name, x in self.agent.named_parameters()}
         )
-        self.optimizer = torch.optim.Adam(self.agent.parameters())
+        self.optimizer: torch.optim.Optimizer = torch.optim.Adam(self.agent.parameters())
         self.round_steps, self.problem = self._arena.round_steps, self._arena.problem
 
     def validate(self) -> Validation:
@@ -45,20 +44,29 @@ class Evolution:
         matches, ray = self._arena.matches(rng, number), self._cluster
         play = on_ray(self._layout, matches, ray) if ray else on_cores(self._layout, matches)
         spent, spreads = np.zeros(len(matches)), []
-        # Near a tuned rule, wide noise keeps an agent from the edges at which that rule is best.
-        width = _NOISE * (1 - 0.6 * number / rounds) if self._has_hints else _NOISE
         for slots in _segments(self._arena.horizon, 1 if self._has_head_start else number / rounds):
-            centre = self._centre()
-            noise = rng.standard_normal((len(matches) // 2, len(centre)), np.float32)
-            population = (centre + width * np.stack([noise, -noise], axis=1)).reshape(len(matches), -1)
+            noise = self._noise(rng, matches[::2])
+            changes = self._changes(noise, number / rounds)
+            population = (self._centre() + np.stack([changes, -changes], axis=1)).reshape(len(matches), -1)
             metrics = play(population, slots)
             before, spent = (spent, np.nan_to_num([each["jobs"] * cost_of(each) for each in metrics]))
             costs = np.log(np.maximum(spent - before, 1e-9))
-            differences = np.clip(costs[::2] - costs[1::2], -_CLIP, _CLIP)
-            self._descend(differences @ noise / (2 * width * len(noise)))
-            spreads.append(differences.std())
+            differences = costs[::2] - costs[1::2]
+            self._descend(self._gradient(differences, noise))
+            spreads.append(differences.clip(-_CLIP, _CLIP).std())
         costs = np.nan_to_num(np.log([cost_of(each) for each in metrics]))
         return {"makespan": float(np.exp(costs.mean())), "spread": float(np.mean(spreads))}
+
+    def _noise(self, rng: np.random.Generator, matches: list[Match]) -> np.ndarray:
+        """A row for each pair of environments."""
+        return rng.standard_normal((len(matches), len(self._centre())), np.float32)
+
+    def _changes(self, noise: np.ndarray, progress: float) -> np.ndarray:
+        return _NOISE * noise
+
+    def _gradient(self, differences: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """From each pair's log ratio of costs."""
+        return differences.clip(-_CLIP, _CLIP) @ noise / (2 * _NOISE * len(noise))
 
     def _centre(self) -> np.ndarray:
         return parameters_to_vector(self.agent.parameters()).detach().cpu().numpy()
@@ -74,10 +82,8 @@ class Evolution:
 @torch.no_grad()
 def _prepare(agent: Actor) -> None:
     """Sets the weights that small changes could not find."""
-    weights = agent.get_parameter("network.read_out.weight")
-    for output, feature, weight in agent.design.hints:
-        weights[output, feature] = weight
     if agent.control == "offload":
+        weights = agent.get_parameter("network.read_out.weight")
         # The client and the nearest server start level with the rule, which still wins the tie, and farther
         # servers behind it.
         weights[0, _IS_RULE], weights[0, _DETOUR] = -RULE_HEAD_START, -1

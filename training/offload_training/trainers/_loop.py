@@ -14,10 +14,12 @@ from torch.utils.tensorboard import SummaryWriter
 
 from offload_baselines.learned import AgentFolder
 from offload_env import InputError
+from offload_env.agents import DESIGNS
 from offload_env.generators import PRESETS
 from offload_env.internal import exclusive, one_torch_thread, progress_bar, require_same, stream_key, versions
 from offload_training._settings import TrainSettings
 from offload_training.trainers import _checkpoint
+from offload_training.trainers._correction import Correction
 from offload_training.trainers._evolution import Evolution
 from offload_training.trainers._mwis import MwisGradient
 from offload_training.trainers._ppo import PPO
@@ -28,7 +30,8 @@ _VALIDATIONS, _VALIDATIONS_ON_SEVERAL = 20, 8  # on several scenarios, each is d
 
 def _trainer(settings: TrainSettings, device: torch.device, cluster: Any) -> Trainer:
     if settings.algo == "gcn":
-        return Evolution(settings, device, cluster)
+        evolution = Correction if DESIGNS[settings.control].corrections_in else Evolution
+        return evolution(settings, device, cluster)
     return PPO(settings, device) if settings.algo == "ppo" else MwisGradient(settings, device)
 
 
@@ -106,7 +109,7 @@ def _starting_point(
         origin = AgentFolder(settings.start_from)
         origin.card()
         origin.fill(trainer.agent)
-    # Untrained, a built-in agent without hints is the reference itself.
+    # Untrained, a built-in agent that corrects no rule is the reference itself.
     is_reference = not (
         settings.start_from or settings.model or settings.scenarios or settings.control == "resources"
     )

@@ -7,10 +7,10 @@ import numpy as np
 from offload_env import Scenario, Source
 
 # The least and the largest factor on each argument or parameter, where the scenario has it.
-_FACTORS = {"server_speed": (0.6, 1.6), "nodes": (0.4, 1.3), "energy_price": (0.2, 4), "speed": (0.3, 3)}
+_FACTORS = {"server_speed": (0.6, 1.6), "nodes": (0.4, 1.3), "energy_price": (0.1, 10), "speed": (0.3, 3)}
 _FACTORS |= {"link_rates": (0.4, 2), "client_rates": (0.5, 2), "battery": (0.4, 3), "harvest": (0.5, 2)}
-_LOADS, _FEWEST_NODES = (0.45, 1.9), 20
-_SHARE_VARIED, _SHARE_WITH_RADIOS = 0.3, 0.08
+_LOADS, _FEWEST_NODES = (0.35, 2.2), 20
+_SHARE_VARIED, _SHARE_WITH_RADIOS = 0.3, 0.12
 
 
 def _usual(source: Source, name: str) -> Any:
