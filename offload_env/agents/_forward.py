@@ -44,25 +44,39 @@ def packed(weights: Mapping[str, np.ndarray]) -> np.ndarray:
 
 
 @compiled
-def _weighed(sight: Sight, at: int, inputs: np.ndarray, row: int, start: int, stop: int) -> float:
-    """The vector of sums over a row's inputs. Input i has its weights in row `at + i` of the parameters."""
-    total = repeated(0)
+def _weighed(
+    sight: Sight, at: int, inputs: np.ndarray, rows: tuple[int, int], start: int, stop: int
+) -> tuple[float, float]:
+    """The vectors of sums over two rows' inputs. Input i has its weights in row `at + i` of the parameters.
+
+    Each addition waits for the one before, so a second row costs little.
+    """
+    one = other = repeated(0)
     for column in range(start, stop):
-        total = total + repeated(inputs[np.uint64(row), np.uint64(column)]) * load(
-            sight.parameters, at + column, 0
-        )
-    return total
+        weights = load(sight.parameters, at + column, 0)
+        one = one + repeated(inputs[np.uint64(rows[0]), np.uint64(column)]) * weights
+        other = other + repeated(inputs[np.uint64(rows[1]), np.uint64(column)]) * weights
+    return one, other
 
 
 @compiled
-def _from_features(sight: Sight, at: int, row: int) -> float:
-    start, stop = sight.spans[row, 0], sight.spans[row, 1]
-    return load(sight.parameters, at, 0) + _weighed(sight, at + 1, sight.features, row, start, stop)
+def _pair(sight: Sight, row: int) -> tuple[int, int]:
+    """An odd row at the end pairs with itself."""
+    return row, min(row + 1, sight.used.rows - 1)
 
 
 @compiled
-def _from_hidden(sight: Sight, at: int, row: int) -> float:
-    return load(sight.parameters, at, 0) + _weighed(sight, at + 1, sight.hidden, row, 0, LENGTH)
+def _from_features(sight: Sight, at: int, rows: tuple[int, int]) -> tuple[float, float]:
+    spans, bias = sight.spans, load(sight.parameters, at, 0)
+    start, stop = min(spans[rows[0], 0], spans[rows[1], 0]), max(spans[rows[0], 1], spans[rows[1], 1])
+    one, other = _weighed(sight, at + 1, sight.features, rows, start, stop)
+    return bias + one, bias + other
+
+
+@compiled
+def _from_hidden(sight: Sight, at: int, rows: tuple[int, int]) -> tuple[float, float]:
+    one, other = _weighed(sight, at + 1, sight.hidden, rows, 0, LENGTH)
+    return load(sight.parameters, at, 0) + one, load(sight.parameters, at, 0) + other
 
 
 @compiled
@@ -99,15 +113,21 @@ def _gather_messages(sight: Sight) -> None:
 @compiled
 def _share_layer(sight: Sight, at: int) -> None:
     hidden, sums = sight.hidden, sight.sums
-    for row in range(sight.used.rows):
-        store(sight.messages, row, 0, relu(_from_hidden(sight, at, row)) * _scale(sight, row))
+    for first in range(0, sight.used.rows, 2):
+        rows = _pair(sight, first)
+        sent = _from_hidden(sight, at, rows)
+        for side, row in enumerate(rows):
+            store(sight.messages, row, 0, relu(sent[side]) * _scale(sight, row))
     _gather_messages(sight)
     for row in range(sight.used.rows):
         store(sums, row, 0, load(sums, row, 0) / (load(sums, row, 0) + _scale(sight, row)))
     at += _SENDING
-    for row in range(sight.used.rows):
-        change = _from_hidden(sight, at, row) + _weighed(sight, at + 1 + LENGTH, sums, row, 0, _HALF)
-        store(hidden, row, 0, load(hidden, row, 0) + relu(change))
+    for first in range(0, sight.used.rows, 2):
+        rows = _pair(sight, first)
+        own, heard = _from_hidden(sight, at, rows), _weighed(sight, at + 1 + LENGTH, sums, rows, 0, _HALF)
+        before = load(hidden, rows[0], 0), load(hidden, rows[1], 0)
+        for side, row in enumerate(rows):
+            store(hidden, row, 0, before[side] + relu(own[side] + heard[side]))
 
 
 @sight_step
@@ -115,18 +135,24 @@ def forward(sight: Sight) -> None:
     """A network with layers is one vector wide."""
     features, width, at = sight.features.shape[1], sight.hidden.shape[1], 1
     for unit in range(0, width, LENGTH):
-        for row in range(sight.used.rows):
-            store(sight.hidden, row, unit, relu(_from_features(sight, at, row)))
+        for first in range(0, sight.used.rows, 2):
+            rows = _pair(sight, first)
+            embedded = _from_features(sight, at, rows)
+            for side, row in enumerate(rows):
+                store(sight.hidden, row, unit, relu(embedded[side]))
         at += 1 + features
     for _ in range(sight.shape.layers):
         _share_layer(sight, at)
         at += _LAYER
-    for row in range(sight.used.rows):
-        from_hidden = _weighed(sight, at + 1 + features, sight.hidden, row, 0, width)
-        outputs = _from_features(sight, at, row) + from_hidden
-        sight.outputs[row] = first_of(outputs)
-        if len(sight.heads):
-            store(sight.heads, row, 0, outputs)
+    for first in range(0, sight.used.rows, 2):
+        rows = _pair(sight, first)
+        direct = _from_features(sight, at, rows)
+        from_hidden = _weighed(sight, at + 1 + features, sight.hidden, rows, 0, width)
+        for side, row in enumerate(rows):
+            outputs = direct[side] + from_hidden[side]
+            sight.outputs[row] = first_of(outputs)
+            if len(sight.heads):
+                store(sight.heads, row, 0, outputs)
 
 
 @sight_step

@@ -27,7 +27,7 @@ Batch = Mapping[str, np.ndarray]  # observations with a leading axis of environm
 HIDES_CONFLICTS: ContextVar[Callable[[], bool] | None] = ContextVar("hides_conflicts", default=None)
 
 _ROW_BYTES = 300  # beside its features: what the reader notes, and the network's state
-_NOTES = 13  # per node, type or queue; no reader takes more
+_NOTES = 16  # per node, type or queue; no reader takes more
 _ALWAYS = ("queue", "busy", "service_rate", "arrival_rate", "bias", "links", "link_rate", "mean_link_rate")
 _OFFERS = ("offer_jobs", "offer_pressure", "offer_choice")
 _JOBS = ("size", "priority", "deadline", "time_left", "next_type", "result_size", "power", "energy_price")

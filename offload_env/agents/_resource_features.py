@@ -53,7 +53,8 @@ def _amount(value: float) -> float:
 def read_resources(sight: Sight) -> None:
     first_row, first_arc = sight.used.rows, sight.used.arcs
     for node in range(len(sight.queue)):
-        for kind in range(sight.queue.shape[1]):
+        own = sight.node_notes[node]
+        for kind in range(int(own[noted.FIRST_SITE]), int(own[noted.END_OF_SITES])):
             if queue_notes(sight, node, kind)[noted.IS_SITE]:
                 _add_queue(sight, node, kind)
     for link in range(len(sight.links)):
@@ -164,7 +165,7 @@ def _pushed_over(sight: Sight, link: int) -> tuple[float, int, int, int]:
     best: Any = 0.0, np.int64(0), np.int64(0), np.int64(NONE)
     for end in range(2):
         here, there = np.int64(sight.links[link, end]), np.int64(sight.links[link, 1 - end])
-        for kind in range(sight.queue.shape[1]):
+        for kind in range(sight.queue.shape[1] * (sight.node_notes[here, noted.JOBS] > 0)):
             notes = queue_notes(sight, here, kind)
             is_lifted = notes[noted.PACKETS] > best[0] and notes[noted.PUSH] > 0
             if is_lifted and trip(sight, link, here, there, kind)[0] == notes[noted.ABROAD]:

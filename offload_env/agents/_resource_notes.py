@@ -13,6 +13,7 @@ import numpy as np
 
 from offload_env.agents._full_features import (
     COMPUTE,
+    DEADLINE,
     IS_LATER,
     NEVER,
     PRIORITY,
@@ -39,9 +40,12 @@ TIMED, BATTERY, CROWDED, WIRELESS, MAST = (1 << bit for bit in range(5))
 CHARGE = 3
 # the work that waits and that arrives; its links with an offer; its radios;
 BACKLOG, DEMAND, OFFERS, RADIOS = range(4, 8)
-# the packets born in a slot; the slots that one takes on its best link; and its types' least work squared.
+# the packets born in a slot; the slots that one takes on its best link; and its types' least work squared;
 ARRIVING, PACE, SHORTEST = range(8, 11)
-JOBS, OFFERED = range(11, 13)  # the jobs that wait there, and those on offer over its links
+# the jobs that wait there, the sum of their priorities, and the jobs on offer over its links.
+JOBS, URGENCY, OFFERED = range(11, 14)
+FIRST_SITE, END_OF_SITES = range(14, 16)  # the range of types outside which none of its queues gets a row
+_BALANCE, _ROOT = DEADLINE + 1, DEADLINE + 2  # a type's last cube root, which most idle nodes share
 # A queue's: the work of all stages, its packets, those of its first job, and the jobs that may come in;
 WORK, PACKETS, HEAD, INCOMING = range(4)
 # the speed for its jobs and their cost at home; and of the best neighbour its cost, delay and index.
@@ -53,6 +57,7 @@ IS_SITE, PUSH = range(9, 11)  # whether it gets a row, and how much better its l
 def take_notes(sight: Sight) -> None:
     note_hop(sight)
     note_types(sight)
+    sight.type_notes[:, _BALANCE] = 0
     is_timed = False
     for kind in range(len(sight.deadline)):
         is_timed |= sight.deadline[kind] > 0
@@ -64,7 +69,7 @@ def take_notes(sight: Sight) -> None:
         for end in range(2 * (sight.link_rate[link] > 0)):
             _note_link(sight, link, sight.links[link, end], sight.links[link, 1 - end])
     for node in range(len(sight.queue)):
-        _note_home(sight, node)
+        _note_sites(sight, node)
     for link in range(len(sight.links)):
         for end in range(2 * (sight.link_rate[link] > 0)):
             _note_neighbour(sight, link, sight.links[link, end], sight.links[link, 1 - end])
@@ -97,7 +102,7 @@ def _note_work(sight: Sight, node: int) -> None:
     for kind in range(types):
         rate = sight.service_rate[node, kind]
         queue_notes(sight, node, kind)[HOME] = 1 / max(rate, 1 / NEVER)  # for now, of its own stage alone
-    own[SHORTEST], own[JOBS], own[OFFERED] = math.inf, 0, 0
+    own[SHORTEST], own[JOBS], own[URGENCY], own[OFFERED] = math.inf, 0, 0, 0
     for kind in range(types):
         notes, size, jobs = (
             queue_notes(sight, node, kind),
@@ -116,6 +121,7 @@ def _note_work(sight: Sight, node: int) -> None:
         each = work if work < NEVER - 1 else notes[HOME] * (notes[HOME] < NEVER - 1)
         backlog += each * (notes[PACKETS] / size if is_drawn else jobs)
         own[JOBS] += jobs
+        own[URGENCY] += jobs * sight.type_notes[kind, PRIORITY]
         demand += each * sight.arrival_rate[node, kind]
         arriving += size * sight.arrival_rate[node, kind]
         own[SHORTEST] = min(own[SHORTEST], max(jobs, 1) * notes[HOME] * notes[WORK])
@@ -131,7 +137,7 @@ def _note_link(sight: Sight, link: int, here: int, there: int) -> None:
     is_at_mast = max(own[RADIOS], sight.node_notes[there, RADIOS]) > 1
     sight.node_traits[here] |= WIRELESS * is_wireless | MAST * is_at_mast
     own[PACE] = max(own[PACE], sight.mean_link_rate[link])  # for now, a rate
-    for kind in range(sight.queue.shape[1]):
+    for kind in range(sight.queue.shape[1] * (own[JOBS] > 0)):
         downhill = sight.bias[there, kind] < sight.bias[here, kind] + sight.lane.hop / 2
         queue_notes(sight, there, kind)[INCOMING] += sight.queue[here, kind] * downhill
 
@@ -142,23 +148,36 @@ def can_do(notes: np.ndarray) -> bool:
 
 
 @compiled
-def _note_home(sight: Sight, node: int) -> None:
-    own, types, waiting = sight.node_notes[node], sight.queue.shape[1], 0.0
-    own[PACE] = 1 / max(own[PACE], 1 / NEVER)
-    for kind in range(types):
-        waiting += sight.queue[node, kind] * sight.type_notes[kind, PRIORITY]
-    for kind in range(types):
-        notes, priority, speed = queue_notes(sight, node, kind), sight.type_notes[kind, PRIORITY], 1.0
-        balance = over(max(waiting, priority), 2 * own[COMPUTE])
-        if 0 < balance < 1:
-            in_time = notes[WORK] / max(time_left(sight, node, kind) - 2 - sight.busy[node], 1)
-            speed = min(max(_cube_root(balance), in_time, 1 / SPEED_RANGE), 1.0)
-        notes[SPEED], notes[ABROAD], notes[DELAY_ABROAD], notes[NEIGHBOUR] = speed, NEVER, NEVER, NONE
-        notes[HOME] = np.ceil(notes[WORK] / speed - 1e-6) + notes[WORK] * speed**2 * own[COMPUTE] / priority
+def _note_sites(sight: Sight, node: int) -> None:
+    own = sight.node_notes[node]
+    own[PACE], own[FIRST_SITE], own[END_OF_SITES] = 1 / max(own[PACE], 1 / NEVER), sight.queue.shape[1], 0
+    for kind in range(sight.queue.shape[1]):
+        notes = queue_notes(sight, node, kind)
+        notes[SPEED], notes[ABROAD], notes[DELAY_ABROAD], notes[NEIGHBOUR] = 0, NEVER, NEVER, NONE
         is_handed_on = (sight.type_notes[kind, IS_LATER] > 0) & (own[BACKLOG] > 0)
-        notes[IS_SITE] = (
-            sight.queue[node, kind] + sight.arrival_rate[node, kind] + notes[INCOMING] > 0
-        ) | is_handed_on
+        expected = sight.queue[node, kind] + sight.arrival_rate[node, kind] + notes[INCOMING]
+        notes[IS_SITE] = (expected > 0) | is_handed_on
+        if notes[IS_SITE]:
+            own[FIRST_SITE], own[END_OF_SITES] = min(own[FIRST_SITE], kind), kind + 1
+            _cost_at_home(sight, node, kind)
+
+
+@compiled
+def _cost_at_home(sight: Sight, node: int, kind: int) -> float:
+    """Noted with the speed when it is first asked for, since it is slow and most queues never are."""
+    own, notes = sight.node_notes[node], queue_notes(sight, node, kind)
+    if not notes[SPEED]:
+        of_type = sight.type_notes[kind]
+        priority, speed = of_type[PRIORITY], 1.0
+        balance = over(max(own[URGENCY], priority), 2 * own[COMPUTE])
+        if 0 < balance < 1:
+            if balance != of_type[_BALANCE]:
+                of_type[_BALANCE], of_type[_ROOT] = balance, _cube_root(balance)
+            in_time = notes[WORK] / max(time_left(sight, node, kind) - 2 - sight.busy[node], 1)
+            speed = min(max(of_type[_ROOT], in_time, 1 / SPEED_RANGE), 1.0)
+        notes[SPEED] = speed
+        notes[HOME] = np.ceil(notes[WORK] / speed - 1e-6) + notes[WORK] * speed**2 * own[COMPUTE] / priority
+    return notes[HOME]
 
 
 @compiled
@@ -194,9 +213,10 @@ def trip(sight: Sight, link: int, here: Any, there: Any, kind: int) -> tuple[flo
 
 @compiled
 def _note_neighbour(sight: Sight, link: int, here: int, there: int) -> None:
-    for kind in range(sight.queue.shape[1]):
+    own = sight.node_notes[here]
+    for kind in range(int(own[FIRST_SITE]), int(own[END_OF_SITES])):
         notes = queue_notes(sight, here, kind)
-        if notes[IS_SITE] and queue_notes(sight, there, kind)[HOME] < notes[ABROAD]:
+        if notes[IS_SITE] and _cost_at_home(sight, there, kind) < notes[ABROAD]:
             cost, delay = trip(sight, link, here, there, kind)
             if cost < notes[ABROAD]:
                 notes[ABROAD], notes[DELAY_ABROAD], notes[NEIGHBOUR] = cost, delay, there

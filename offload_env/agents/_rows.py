@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from offload_env.agents._sight import Sight
+from offload_env.agents._vectors import store_bounded
 from offload_env.engine._compile import compiled
 from offload_env.engine._state import NONE
 
@@ -95,10 +96,7 @@ def add_row(sight: Sight, place: int, weight: float, features: tuple[float, ...]
     sight.used.rows += 1
     for column in range(sight.features.shape[1] * (len(features) < sight.features.shape[1])):
         sight.features[row, column] = 0
-    for column in range(len(features)):
-        value = features[column]
-        bounded = min(value, LARGEST_FEATURE) if value > -LARGEST_FEATURE else -LARGEST_FEATURE
-        sight.features[row, start + column] = bounded
+    store_bounded(sight.features, row, start, features, LARGEST_FEATURE)
     sight.spans[row, 0], sight.spans[row, 1] = start, start + len(features)
     sight.weights[row] = min(weight, _LARGEST_WEIGHT) if weight > _LEAST_WEIGHT else _LEAST_WEIGHT
     sight.places[row] = sight.lane.first_place + place

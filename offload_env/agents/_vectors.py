@@ -67,6 +67,30 @@ def store(typing_context: Any, table: Any, row: Any, column: Any, vector: Any) -
 
 
 @intrinsic
+def store_bounded(typing_context: Any, table: Any, row: Any, column: Any, numbers: Any, bound: Any) -> Any:
+    """A tuple of any length, clipped to the bound on both sides. NaN becomes the lower one.
+
+    In a loop over a long tuple, numba would jump to each number.
+    """
+    count = len(numbers)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = highest = ir.VectorType(ir.DoubleType(), count)(None)
+        for at, number in enumerate(cgutils.unpack_tuple(builder, arguments[3])):
+            vector = builder.insert_element(vector, number, cgutils.int32_t(at))
+            highest = builder.insert_element(highest, arguments[4], cgutils.int32_t(at))
+        for side, limit in ((">", builder.fneg(highest)), ("<", highest)):
+            vector = builder.select(builder.fcmp_ordered(side, vector, limit), vector, limit)
+        singles = builder.fptrunc(vector, ir.VectorType(ir.FloatType(), count))
+        place = builder.bitcast(_place(context, builder, signature, arguments), singles.type.as_pointer())
+        builder.store(singles, place, align=4)
+        return context.get_dummy_value()
+
+    doubles = types.UniTuple(types.float64, count)
+    return types.void(table, types.int64, types.int64, doubles, types.float64), generate
+
+
+@intrinsic
 def repeated(typing_context: Any, number: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         single = builder.insert_element(_MACHINE_TYPE(None), arguments[0], cgutils.int32_t(0))
