@@ -364,6 +364,7 @@ def test_the_callback_keeps_the_model_that_evaluate_prefers(tmp_path):
         EvaluateCallback(networks=range(10))
 
 
+@pytest.mark.skipif(np.__version__.startswith("1."), reason="NumPy 1 cannot read the pickles of NumPy 2")
 @pytest.mark.filterwarnings("ignore:a saved model")
 @pytest.mark.parametrize(("name", "algorithm"), [("graph", PPO), ("maskable-graph", MaskablePPO)])
 def test_a_released_model_and_its_statistics_load(name, algorithm):

@@ -52,7 +52,8 @@ def test_an_agent_without_weights_is_the_papers_rule_and_a_swap_takes_over(contr
         return rollout.metrics
 
     blank, other = random_agent(control, scale=0), random_agent(control, scale=1)
-    assert metrics(blank) == metrics("spbp_spbp" if control == "offload" else "joint_spbp")
+    if control != "resources":  # which starts from `spbp_resources`, as tests/baselines checks
+        assert metrics(blank) == metrics("spbp_spbp" if control == "offload" else "joint_spbp")
     assert metrics(blank, other) == metrics(other) != metrics(blank)
     with pytest.raises(InputError, match="swap"):
         metrics("joint_spbp", other)
