@@ -53,7 +53,7 @@ def _weighed(
     """
     one = other = repeated(0)
     for column in range(start, stop):
-        weights = load(sight.parameters, at + column, 0)
+        weights = load(sight.parameters, 0, (at + column) * LENGTH)  # a constant stride is quicker
         one = one + repeated(inputs[np.uint64(rows[0]), np.uint64(column)]) * weights
         other = other + repeated(inputs[np.uint64(rows[1]), np.uint64(column)]) * weights
     return one, other
