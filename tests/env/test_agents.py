@@ -52,7 +52,9 @@ def test_an_agent_without_weights_is_the_papers_rule_and_a_swap_takes_over(contr
         return rollout.metrics
 
     blank, other = random_agent(control, scale=0), random_agent(control, scale=1)
-    if control != "resources":  # which starts from `spbp_resources`, as tests/baselines checks
+    if control == "resources":  # which starts from the better rule `spbp_resources`
+        assert metrics(blank)["cost"] < metrics("joint_spbp")["cost"]
+    else:
         assert metrics(blank) == metrics("spbp_spbp" if control == "offload" else "joint_spbp")
     assert metrics(blank, other) == metrics(other) != metrics(blank)
     with pytest.raises(InputError, match="swap"):

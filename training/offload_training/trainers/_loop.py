@@ -111,7 +111,7 @@ def _starting_point(
         origin.fill(trainer.agent)
     # Untrained, a built-in agent that corrects no rule is the reference itself.
     is_reference = not (
-        settings.start_from or settings.model or settings.scenarios or settings.control == "resources"
+        settings.start_from or settings.model or settings.scenarios or isinstance(trainer, Correction)
     )
     progress = _checkpoint.Progress()
     progress.add(0, Validation(1.0, {}) if is_reference else trainer.validate())
