@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import RandomState
 
 from offload_env.families import _draws as draws
+from offload_env.families._checks import checked_pair, checked_power, checked_range, checked_types
 from offload_env.families._family import Episodes
 from offload_env.families._parametric import Parametric
 from offload_env.formats import _units
@@ -18,61 +19,18 @@ from offload_env.formats._defaults import (
     LINK_STD,
     PAPER_TYPES,
     USUAL_HORIZON,
-    Types,
     geometric_roles,
 )
 from offload_env.formats._units import quantities, read_units
 from offload_env.scenario._data import ScenarioData
-from offload_env.scenario._job_types import POWERS, JobTypes, plain_types, read_types
-from offload_env.scenario._limits import (
-    MAX_LINKS,
-    MAX_NODES,
-    MAX_RATE,
-    MAX_TYPES,
-    MIN_RATE,
-    check_count,
-    check_result_queues,
-)
+from offload_env.scenario._job_types import JobTypes, plain_types, read_types
+from offload_env.scenario._limits import MAX_LINKS, MAX_NODES, MAX_RATE, check_count, check_result_queues
 from offload_env.scenario._parts import CLIENT, SERVER, Channels, Network
 from offload_env.scenario._radio import Units
 from offload_env.scenario._sizes import Sizes
-from offload_env.support._errors import InputError, amount, flag, no_effect, shown, whole
+from offload_env.support._errors import InputError, amount, flag, no_effect, whole
 from offload_env.support._memory import require_memory
 from offload_env.support._seeds import stream, uniform
-
-
-def _pair(name: str, given: Any, least: float, most: float) -> tuple[float, float]:
-    if not isinstance(given, (tuple, list, np.ndarray)) or len(given) != 2:
-        raise InputError(f"{name} must be a pair of numbers, not {shown(given)}")
-    first, second = (amount(name, value, zero=True) for value in given)
-    if not (least <= first <= most and least <= second <= most):
-        raise InputError(f"{name} must lie between {least:g} and {most:g}, not {shown(given)}")
-    return first, second
-
-
-def _range(name: str, given: Any, least: float = MIN_RATE, most: float = MAX_RATE) -> tuple[float, float]:
-    low, high = _pair(name, given, least, most)
-    if low > high:
-        raise InputError(f"{name} must give its lower end first, not {shown(given)}")
-    return low, high
-
-
-def _types(given: Any) -> Types:
-    if not isinstance(given, (tuple, list, np.ndarray)):
-        return (PAPER_TYPES * MAX_TYPES)[: whole("types", given, 1, MAX_TYPES)]
-    whole("the number of types", len(given), 1, MAX_TYPES)
-    types = tuple(_pair(f"types[{kind}]", factors, 0, 1000) for kind, factors in enumerate(given))
-    for kind, factors in enumerate(types):
-        if not any(factors):
-            raise InputError(f"types[{kind}]: with both factors 0, no node could compute it")
-    return types
-
-
-def _power(given: Any) -> tuple[float, ...]:
-    if not isinstance(given, (tuple, list, np.ndarray)) or len(given) != len(POWERS):
-        raise InputError(f"client_power must give the joules to {', '.join(POWERS)}, not {shown(given)}")
-    return tuple(amount("client_power", value, zero=True) for value in given)
-
 
 # A label names such a parameter only if it is set, since stored sweeps know a generator by its label.
 _IF_SET = {"is_optional": True}
@@ -111,22 +69,24 @@ class _Generator(Parametric):
             link_sharing=flag("link_sharing", self.link_sharing),
             abort_dropped=flag("abort_dropped", self.abort_dropped),
             battery=None if self.battery is None else amount("battery", self.battery),
-            harvest=_range("harvest", self.harvest, 0),
+            harvest=checked_range("harvest", self.harvest, 0),
         )
-        if (any(self.harvest) and not self.battery) or (self.battery and not any(_power(self.client_power))):
+        if (any(self.harvest) and not self.battery) or (
+            self.battery and not any(checked_power(self.client_power))
+        ):
             raise InputError("harvest needs a battery, and a battery needs a client_power that drains it")
         vars(self).update(
             {
-                name: _range(name, getattr(self, name))
+                name: checked_range(name, getattr(self, name))
                 for name in ("link_rates", "client_rates", "task_rates")
             },
             nodes=whole("nodes", self.nodes, 2, MAX_NODES),
-            types=_types(self.types),
-            client_power=_power(self.client_power),
+            types=checked_types(self.types),
+            client_power=checked_power(self.client_power),
             energy_price=amount("energy_price", self.energy_price, zero=True),
             load=amount("load", self.load, zero=True),
-            link_std=_pair("link_std", [self.link_std] * 2, 0, MAX_RATE)[0],
-            bursty_share=_pair("bursty_share", [self.bursty_share] * 2, 0, 1)[0],
+            link_std=checked_pair("link_std", [self.link_std] * 2, 0, MAX_RATE)[0],
+            bursty_share=checked_pair("bursty_share", [self.bursty_share] * 2, 0, 1)[0],
         )
         if self.abort_dropped and self.job_types is None:
             no_effect("abort_dropped", "there are no job_types with a deadline")
@@ -247,7 +207,7 @@ class Tiered(_Generator):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        vars(self)["core_share"] = _range("core_share", self.core_share, 0, 0.2)
+        vars(self)["core_share"] = checked_range("core_share", self.core_share, 0, 0.2)
         cores = self._core_counts()[-1]
         whole("nodes", self.nodes, cores * (1 + draws.GROUP_SIZE) + 1)
         check_count(math.comb(cores, 2), MAX_LINKS, f"links between the cores of {self.nodes:,} nodes")

@@ -1,4 +1,4 @@
-"""From a topology to a scenario: what the file says counts, and a seeded rule fills in the rest."""
+"""Puts a scenario together from a topology or a movement log, any traces, and the options."""
 
 import copy
 from collections.abc import Sequence
@@ -8,44 +8,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from offload_env.formats._defaults import LINK_RATES, LINK_STD, USUAL_HORIZON, UTILISATION, default_tasks
+from offload_env.formats._defaults import USUAL_HORIZON, UTILISATION, default_tasks
 from offload_env.formats._from_document import from_document
 from offload_env.formats._wireless import on_the_air
-from offload_env.formats.importing import _binning, _clean, _geometry, _rates, _roles, _traces
-from offload_env.formats.importing._contacts import Contacts
+from offload_env.formats.importing import _binning, _traces
+from offload_env.formats.importing._entries import link_entries, node_entries
+from offload_env.formats.importing._ground import Ground, cleaned
 from offload_env.formats.importing._logs import Log
 from offload_env.formats.importing._options import Options
-from offload_env.formats.importing._positions import read_positions
 from offload_env.formats.importing._times import Clock, Times, read_times
 from offload_env.formats.importing._topology import ImportReport, Ledger, Topology, warn
-from offload_env.formats.importing._tracks import Tracks, tracks_of
+from offload_env.formats.importing._tracks import tracks_of
 from offload_env.scenario._data import ScenarioData
 from offload_env.scenario._formulas import NEVER
 from offload_env.scenario._interference import most_pairs
-from offload_env.scenario._parts import ROLES, Channels
+from offload_env.scenario._parts import Channels
 from offload_env.scenario._radio import Air
 from offload_env.scenario._timeline import Change, Timeline
 from offload_env.support._containers import has_sheet
 from offload_env.support._errors import InputError
-from offload_env.support._seeds import stream, uniform
+from offload_env.support._seeds import stream
 
 _HEIGHTS = ("z", "posz", "vehiclez", "alt", "altitude", "height", "elevation", "floor")
 _MOST_LISTED_PAIRS = 200_000  # beyond about so many, the scenario holds the interference rule instead
-
-
-class _Ground(NamedTuple):
-    """A network before it has roles and traffic."""
-
-    graph: _clean.Graph
-    positions: np.ndarray
-    ledger: Ledger  # of the nodes' attributes
-    per_bit: float | None = None
-    tracks: Tracks | None = None
-    contacts: Contacts | None = None
-
-    @property
-    def changes(self) -> bool:
-        return bool(self.tracks or (self.contacts and not self.contacts.are_measured))
 
 
 class _Recorded(NamedTuple):
@@ -62,7 +47,7 @@ def build_scenario(topology: Topology, options: Options, report: ImportReport) -
     options.refuse(
         f"nothing moves in this {topology.format}", "change_every", *["max_gap"] * (not topology.timing)
     )
-    ground = _cleaned(topology, options, report)
+    ground = cleaned(topology, options, report)
     if "link rates" in topology.of_links.uses.values():
         options = copy.copy(options)
         options.rate_kind = None  # it is used up
@@ -125,7 +110,7 @@ def build_moving(log: Log, sites: Topology | None, options: Options, report: Imp
     tracks = tracks_of(log, times, recorded.clock, sites, options, report)
     _account({"columns of the log": log.ledger}, sites, options, report, by_distance=True)
     options = replace(options, columns=None, role_attribute=None)  # the log's reader has applied them
-    ground = _Ground(
+    ground = Ground(
         tracks.graph, tracks.movement.positions, sites.of_nodes if sites else Ledger(), None, tracks
     )
     scenario = _scenario(ground, recorded, options, report)
@@ -156,7 +141,7 @@ def _recorded(nodes: Any, times: list[Times], options: Options, report: ImportRe
     return _Recorded(recordings, Clock.of(times, options.slot_length, report))
 
 
-def _scenario(ground: _Ground, recorded: _Recorded, options: Options, report: ImportReport) -> ScenarioData:
+def _scenario(ground: Ground, recorded: _Recorded, options: Options, report: ImportReport) -> ScenarioData:
     graph, (recordings, clock) = ground.graph, recorded
     ids = [node.id for node in graph.nodes]
     pairs = [(ids[source], ids[target]) for source, target in graph.ends.tolist()]
@@ -183,9 +168,9 @@ def _scenario(ground: _Ground, recorded: _Recorded, options: Options, report: Im
     document: dict[str, Any] = {
         "version": 1,
         "horizon": horizon,
-        "nodes": _nodes(ground, arrivals, options, report),
+        "nodes": node_entries(ground, arrivals, options, report),
     }
-    document["links"] = _links(graph, pairs, link_traces, options, report)
+    document["links"] = link_entries(graph, pairs, link_traces, options, report)
     document["tasks"] = [
         {"source": name, "type": kind, "trace": trace.tolist()} for (name, kind), trace in arrivals.items()
     ]
@@ -205,67 +190,11 @@ def _scenario(ground: _Ground, recorded: _Recorded, options: Options, report: Im
     return scenario
 
 
-def _nodes(
-    ground: _Ground, arrivals: _binning.Traces, options: Options, report: ImportReport
-) -> list[dict[str, Any]]:
-    nodes, kinds = ground.graph.nodes, 1 + max((kind for _, kind in arrivals), default=0)
-    roles = _roles.assign_roles(
-        ground.graph, ground.ledger, {source for source, _ in arrivals}, options, report
-    )
-    service = _roles.service_rates(nodes, roles, kinds, stream("service", options.seed), report)
-    ground.ledger.take("computing", "servicerate", "servicerates", "processors")
-    return [
-        {
-            "id": node.id,
-            "role": ROLES[role],
-            "service_rates": rates,
-            "processors": node.attributes.get("processors"),
-        }
-        | ({"position": position} if position[0] == position[0] else {})
-        for node, role, rates, position in zip(nodes, roles, service, ground.positions.tolist(), strict=True)
-    ]
-
-
 def _changing(scenario: ScenarioData, rates: np.ndarray, changes: Sequence[Change]) -> ScenarioData:
     """With these rates at the start."""
     inside = tuple(change for change in changes if change.slot < scenario.horizon)
     timeline = Timeline(scenario._network, rates, inside) if inside or not rates.all() else None
     return replace(scenario, _channels=replace(scenario._channels, rates=rates), _timeline=timeline)
-
-
-def _cleaned(topology: Topology, options: Options, report: ImportReport) -> _Ground:
-    nodes, per_bit, contacts = _clean.distinct_nodes(topology, report), None, None
-    if topology.lists_links:
-        options.refuse(
-            "it links a table of positions, and this file has links of its own", "radio", "radio_range"
-        )
-        rates, per_bit = _rates.link_rates(
-            topology, options.picks[""], options.rate_kind, options.units, report
-        )
-        topology.of_links.take("deviations", "std")
-        stds, in_bits = _rates.column(topology.links, "std")
-        stds = stds * per_bit if in_bits and per_bit else stds
-        if topology.timing:
-            contacts = Contacts(topology, rates, options, report)
-            rates, stds = contacts.means, stds[contacts.firsts]
-        whole_graph = _clean.distinct_links(topology, nodes, rates, stds, report)
-    else:
-        nodes += _clean.beside(nodes, topology.sites.nodes, options) if topology.sites else []
-        whole_graph = _geometry.linked_by_range(nodes, topology, options, report)
-    graph = _clean.largest_component(whole_graph, report)
-    positions, unit = read_positions(graph.nodes, topology, options, report)
-    if np.isnan(positions).all():
-        options.refuse("the file has no positions", "coordinates")
-    else:
-        report.read.append(f"positions, in {unit}")
-    return _Ground(
-        graph,
-        _geometry.filled_positions(graph, positions, report),
-        topology.of_nodes,
-        per_bit,
-        None,
-        contacts,
-    )
 
 
 def _horizon(
@@ -297,48 +226,8 @@ def _horizon(
     return horizon
 
 
-def _links(
-    graph: _clean.Graph,
-    pairs: list[tuple[str, str]],
-    traces: _binning.Traces,
-    options: Options,
-    report: ImportReport,
-) -> list[dict[str, Any]]:
-    rates = graph.rates.copy()
-    for link, trace in traces.items():
-        rates[link] = max(trace.mean(), 1 / len(trace))
-    unknown = np.isnan(rates)
-    if np.isnan(graph.rates).all() and unknown.any():
-        rates[unknown] = uniform(stream("link rates", options.seed), *LINK_RATES, len(rates)).round(3)[
-            unknown
-        ]
-        report.assumed.append(f"link rates, drawn from U{LINK_RATES}")
-    elif unknown.any():
-        rates[unknown] = median = np.median(rates[~unknown])
-        names = ["-".join(pairs[link]) for link in np.flatnonzero(unknown)]
-        warn(report, names, "link(s) without a rate", f"given the median, {median:g}")
-    # Below three deviations, clipping and rounding would shift the mean.
-    stds = np.where(np.isnan(graph.stds), np.where(rates >= 3 * LINK_STD, LINK_STD, 0), graph.stds)
-    if np.isnan(graph.stds).any() and not options.air:
-        report.assumed.append(
-            f"link rates vary with std {LINK_STD:g}, or with none below a rate of {3 * LINK_STD:g}"
-        )
-    return [
-        {
-            "source": source,
-            "target": target,
-            "rate": rate,
-            "std": std,
-            "trace": traces[link].tolist() if link in traces else None,
-        }
-        for link, ((source, target), rate, std) in enumerate(
-            zip(pairs, rates.tolist(), stds.tolist(), strict=True)
-        )
-    ]
-
-
 def _with_interference(
-    scenario: ScenarioData, ground: _Ground, options: Options, report: ImportReport
+    scenario: ScenarioData, ground: Ground, options: Options, report: ImportReport
 ) -> ScenarioData:
     network, reach = scenario._network, options.reach
     if reach is None:
